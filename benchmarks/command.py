@@ -1,8 +1,11 @@
 """The installed `pto` command, for the benchmarks."""
 
 import json
+import os
 import subprocess
 import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 PTO = Path(sys.executable).with_name("pto")
@@ -15,3 +18,12 @@ def pto_json(*arguments: object, settings: dict | None = None, may_fault: bool =
     if done.returncode not in (0, 3 * may_fault):
         raise RuntimeError(f"{arguments} {settings}: {done.stderr}")
     return json.loads(done.stdout)
+
+
+def on_all_cores(job: Callable, cases: Iterable) -> list:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(job, cases))
+
+
+def jonswap(height: float, period: float, gamma: float = 3.3, seed: int = 1) -> dict:
+    return {"sea.kind": "jonswap", "sea.height": height, "sea.period": period, "sea.gamma": gamma, "sea.seed": seed}

@@ -32,7 +32,17 @@ def test_the_reference_lists_every_key_and_no_other():
 
 @pytest.mark.parametrize(
     "page",
-    ["running.md", "replay.md", "emulator.md", "safety.md", "preflight.md", "hybrid.md", "predict.md", "identify.md"],
+    [
+        "running.md",
+        "replay.md",
+        "emulator.md",
+        "safety.md",
+        "preflight.md",
+        "hybrid.md",
+        "predict.md",
+        "identify.md",
+        "tuning.md",
+    ],
 )
 def test_the_commands_shown_succeed(page):
     lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
@@ -46,6 +56,13 @@ def test_the_rig_files_shown_load(tmp_path):
     ):
         (tmp_path / "rig.toml").write_text(text)
         assert build_controller(load_rig("rig.toml"), []).controller.axes
+
+
+def test_the_laws_shown_run(tmp_path):
+    (tmp_path / "bumper.py").write_text(blocks("laws.md", "python")[0])
+    for text in blocks("laws.md", "toml"):
+        (tmp_path / "rig.toml").write_text(text)
+        assert ptoemu.run("rig.toml", duration=10).summary["mean_power_w"] > 0.1
 
 
 def test_the_script_shown_runs_and_the_page_names_the_whole_interface():

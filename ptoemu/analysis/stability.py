@@ -4,7 +4,7 @@ Each quantity is held as a row of its coefficients over the state, so the tick's
 stand. Friction is left out: it only adds damping, and only at small motions.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, inf, log, sin
 
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from ptoemu.controller.assembly import force_tolerance
 from ptoemu.controller.force_loop import SLOPE_SMOOTHING
-from ptoemu.controller.prescribed import BodyFigures
+from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.laws.transfer import bilinear
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.hydro.radiation import RadiationModel
 
@@ -31,6 +32,7 @@ class LoopModel:
     period: float
     body: BodyFigures  # its damping is that beside radiation
     radiation: RadiationModel
+    impedance: tuple[Sequence[float], Sequence[float]] = ((), (1.0,))  # a strictly proper one, beside the gains
 
     def without_feedback_or_accelerometer(self) -> "LoopModel":
         """The worst that a fall-back may have to work with."""
@@ -100,6 +102,7 @@ class _Closure:
         command_delay = settings.tuning(model.period).lead - settings.force_loop.lag - 0.5 * model.period
         self._period = period = max(model.period, (sum(delays) + command_delay) / LONGEST_LINE)
         self._tuning = settings.tuning(model.period)
+        self._filter = bilinear(*model.impedance, period)
         self._estimator = settings.build_estimator(period)
         self._fused = sensors.acceleration.enabled
         self._lag = sensors.acceleration.delay * self._fused
@@ -151,8 +154,8 @@ class _Closure:
     def _tick(self, damping: float, stiffness: float, inertia: float) -> Matrix:
         """The next state, from this one and then the unit noises of position and accelerometer."""
         t, tuning, gains = self._period, self._tuning, self._estimator.gains
-        sizes = [len(self._to_next), self._whole + 1, *self._lines, 8]
-        plant, commands, *lines, own = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
+        sizes = [len(self._to_next), self._whole + 1, *self._lines, len(self._filter[0]), 8]
+        plant, commands, *lines, filtered, own = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
         x, v, a, bias, smoothed, integral, position_noise, sensed_noise = own
         position, sensed, measured = (
             line[-1] if len(line) else output @ plant for line, output in zip(lines, self._outputs, strict=True)
@@ -170,6 +173,8 @@ class _Closure:
 
         velocity = v + self._lag * a
         target = -(damping * velocity + stiffness * (x + 0.5 * self._lag * (v + velocity)) + inertia * a)
+        filtered, force = (each @ np.vstack([filtered, velocity]) for each in self._filter)
+        target = target - force
         known = -(damping * a + stiffness * velocity)
         slope = known + (target - smoothed - known * t) / (SLOPE_SMOOTHING * tuning.lead + t)
         error = target - measured - slope * tuning.sensor_delay
@@ -180,4 +185,5 @@ class _Closure:
         drive = np.vstack([plant, history[self._whole + 1], history[self._whole]])
         samples = (output @ onward @ drive for output, onward in zip(self._outputs, self._to_samples, strict=True))
         shifted = (np.vstack([sample, line])[:-1] for sample, line in zip(samples, lines, strict=True))
-        return np.vstack([self._to_next @ drive, history[:-1], *shifted, x, v, a, bias, smoothed + slope * t, integral])
+        own = np.vstack([x, v, a, bias, smoothed + slope * t, integral])
+        return np.vstack([self._to_next @ drive, history[:-1], *shifted, filtered, own])

@@ -1,17 +1,18 @@
 """Building an axis from its settings, and the defaults that follow from them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, tau
 
 from ptoemu.controller.axis import Axis
 from ptoemu.controller.force_loop import ForceLoop
 from ptoemu.controller.gains import GainBlend
-from ptoemu.controller.law_settings import Means, PositionedLaw
-from ptoemu.controller.limits import Limiter, LimitSettings
-from ptoemu.controller.prescribed import BodyFigures, Servo, VirtualFloat
+from ptoemu.controller.laws.common import Means
+from ptoemu.controller.laws.prescribed import BodyFigures, Servo, VirtualFloat
+from ptoemu.controller.laws.signals import Signal
+from ptoemu.controller.limits import Cap, Limiter, LimitSettings
 from ptoemu.controller.screen import Channel, JumpScreen, SpikeScreen
 from ptoemu.controller.settings import ControlSettings
-from ptoemu.controller.signals import Signal
 from ptoemu.controller.states import Reaction, StateMachine
 from ptoemu.controller.supervision import STOP_TIME, SoftStop, Supervisor, Thresholds
 from ptoemu.errors import SettingError
@@ -33,6 +34,12 @@ class Surroundings:
     recording: Signal | None = None
     virtual_float: VirtualFloat | None = None
     supervised: bool = True
+    most_damping: float = inf
+    radiation: Sequence[tuple[complex, complex]] = ()
+    modelled: BodyFigures | None = None  # the body as a self-tuning law is told it
+    efficiency: float = 1.0
+    curve: tuple[list[float], list[float]] | None = None
+    law_channels: tuple[str, ...] = ()
 
 
 def force_tolerance(settings: ControlSettings) -> float:
@@ -48,32 +55,51 @@ def loop_delay(settings: ControlSettings, period: float) -> float:
 
 def build_servo(settings: ControlSettings, period: float, body: BodyFigures | None) -> Servo | None:
     law = settings.law
-    if not (isinstance(law, PositionedLaw) and law.moves()):
+    if not law.needs_a_servo():
         return None
+    inertia, bandwidth_hz = getattr(law, "inertia", None), getattr(law, "bandwidth_hz", None)
     if settings.hybrid:
         # No force loop hides the slider here, but its inertia is fed forward along with the friction.
-        body = BodyFigures(law.inertia or 0.0)
-    elif law.inertia:
-        body = BodyFigures(law.inertia, body.stiffness if body else 0.0)
+        body = BodyFigures(inertia or 0.0)
+    elif inertia:
+        body = BodyFigures(inertia, body.stiffness if body else 0.0)
+    if body is None and not law.moves():
+        raise SettingError(
+            "body", "is missing, and latching needs its inertia to hold it.\nAdd it; rough figures will do."
+        )
     if body is None:
         raise SettingError("law.inertia", "is missing, and moving the body needs it.\nGive it roughly, or add [body].")
     fastest = FASTEST_SERVO if settings.sensors.acceleration.enabled else FASTEST_SERVO_ALONE
-    bandwidth = tau * law.bandwidth_hz if law.bandwidth_hz else min(0.2 / loop_delay(settings, period), fastest)
+    bandwidth = tau * bandwidth_hz if bandwidth_hz else min(0.2 / loop_delay(settings, period), fastest)
     return Servo(body, bandwidth, (settings.limits or NO_LIMITS).force * settings.lever)
 
 
-def build_axis(name: str, settings: ControlSettings, period: float, around: Surroundings) -> Axis:
-    limits, sensors, safety, lever = settings.limits or NO_LIMITS, settings.sensors, settings.safety, settings.lever
-    screened, tolerance = around.supervised, force_tolerance(settings)
-    means = Means(
-        build_servo(settings, period, around.body),
-        0.25 * limits.stroke / lever,
-        around.recording,
-        around.virtual_float,
-        sensors.force.delay + period,
-        sensors.position.noise / lever,
+def build_means(settings: ControlSettings, period: float, around: Surroundings) -> Means:
+    limits, sensors, lever = settings.limits or NO_LIMITS, settings.sensors, settings.lever
+    return Means(
+        period=period,
+        stroke=limits.stroke / lever,
+        most_force=limits.force * lever,
+        top_speed=limits.top_speed() / lever,
+        position_noise=sensors.position.noise / lever,
+        velocity_noise=settings.build_estimator(period).gains.velocity_noise,
+        force_delay=sensors.force.delay + period,
+        most_damping=around.most_damping,
+        body=around.modelled or around.body,
+        radiation=around.radiation,
+        efficiency=around.efficiency,
+        servo=build_servo(settings, period, around.body),
+        recording=around.recording,
+        curve=around.curve,
+        virtual_float=around.virtual_float,
     )
-    law, tuning = settings.law.build(means), settings.tuning(period)
+
+
+def build_axis(name: str, settings: ControlSettings, period: float, around: Surroundings) -> Axis:
+    limits, sensors, safety = settings.limits or NO_LIMITS, settings.sensors, settings.safety
+    screened, tolerance = around.supervised, force_tolerance(settings)
+    law, tuning = settings.law.build(build_means(settings, period, around)), settings.tuning(period)
+    most_force, most_power = settings.law.max_force, settings.law.max_power
     # Twice the top speed, so that over-speed is seen as such and not as a broken sensor.
     jumps = JumpScreen(sensors.position.max_jump or 10 * sensors.position.noise, 2 * limits.top_speed())
     spikes = SpikeScreen(sensors.force.max_jump or max(FORCE_JUMP * limits.force, tolerance))
@@ -96,6 +122,8 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
         when_blind=Reaction[safety.when_blind.upper()],
         fallback_force=limits.continuous_force or inf,
         force_sign=-1.0 if settings.hybrid else 1.0,
+        cap=Cap(most_force or 1e300, most_power or inf) if most_force or most_power else None,
+        law_channels=around.law_channels,
     )
     if around.supervised:
         thresholds = Thresholds(

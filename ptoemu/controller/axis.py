@@ -7,8 +7,9 @@ from typing import Any
 from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.force_loop import ForceLoop
 from ptoemu.controller.gains import GainBlend
-from ptoemu.controller.laws import GAINS, Law
-from ptoemu.controller.limits import Limiter
+from ptoemu.controller.laws.adaptive import Adaptive
+from ptoemu.controller.laws.common import GAINS, Law
+from ptoemu.controller.limits import Cap, Limiter
 from ptoemu.controller.linkage import Linkage
 from ptoemu.controller.motion import Motion
 from ptoemu.controller.screen import Channel, JumpScreen
@@ -43,6 +44,8 @@ class Axis:
     fallback_force: float = inf
     force_sign: float = 1.0  # -1 in a hybrid test, where the load cell faces the PTO instead of the body
     supervisor: Supervisor | None = None  # only a replayed table goes without
+    cap: Cap | None = None
+    law_channels: tuple[str, ...] = ()  # recorded after CHANNELS, and NaN if they are another axis's
     command: float = 0.0
     events: list[dict[str, Any]] = field(default_factory=list)
 
@@ -54,7 +57,7 @@ class Axis:
         self.events.append({"kind": "anomaly", "text": text, "serious": serious})
 
     def tick(self, time: float, dt: float, reading: Reading) -> tuple[float, ...]:
-        """Sets `command`, and returns the values of CHANNELS."""
+        """Sets `command`, and returns the values of CHANNELS and of `law_channels`."""
         linkage, machine, gains, loop = self.linkage, self.machine, self.gains, self.force_loop
         travel, sensed, measured = self.position_sensor.read(reading[0], dt), nan, nan
         if accelerometer := self.accelerometer:
@@ -84,8 +87,8 @@ class Axis:
         if machine.level and machine.reaction is not Reaction.HOLD:
             # A fall-back runs open-loop, since the feedback may be what went wrong.
             level, slope = 0.0 if machine.fault else machine.level, 0.0
-            if not (self.target_limiter.bound or self.soft_stop.pressed):
-                damping, stiffness, _, _ = gains.values
+            if not (self.target_limiter.bound or self.soft_stop.pressed or (self.cap and self.cap.bound)):
+                damping, stiffness = getattr(self.law, "local", None) or gains.values[:2]
                 slope = -level * (damping * motion.acceleration + stiffness * motion.velocity) / lever
             noise = lever * self.estimator.gains.velocity_noise
             self.command = loop.command(step, level, target, slope, measured, speed, acceleration, noise)
@@ -103,7 +106,16 @@ class Axis:
             self.supervisor.heat if self.supervisor else 0.0,
             *gains.values,
             *reading,
+            *(self.law_channels and self._law_values()),
         )
+
+    def _law_values(self) -> list[float]:
+        now, law = self.gains.now, self.law
+        return [now.get(name[4:], nan) if name[:4] == "law_" else getattr(law, name, nan) for name in self.law_channels]
+
+    def freeze(self, frozen: bool) -> None:
+        if isinstance(self.law, Adaptive):
+            self.law.frozen = frozen
 
     def _supervise(
         self, supervisor: Supervisor, dt: float, travel: float, speed: float, acceleration: float, measured: float
@@ -118,12 +130,15 @@ class Axis:
 
     def _wanted(self, motion: Motion, lever: float, speed: float) -> float:
         """At the motor."""
-        machine, preload = self.machine, self.gains.preload
+        machine, preload, law = self.machine, self.gains.preload, self.law
         if not machine.fault:
             try:
-                wanted = (float(self.law.force(motion)) + preload) / lever
-                if not isfinite(wanted):
-                    self.trip(f"The law returned {wanted}.", Reaction.DAMP)
+                force = float(law.force(motion))
+                if not isfinite(force / lever):
+                    self.trip(f"The law returned {force}.", Reaction.DAMP)
+                wanted = ((self.cap.limit(force, motion.velocity) if self.cap else force) + preload) / lever
+                if type(law) is Adaptive:
+                    self.gains.follow(law.damping, law.stiffness)
             except Exception as error:
                 self.trip(f"The law raised {error!r}.", Reaction.DAMP)
         if machine.reaction > Reaction.DAMP:

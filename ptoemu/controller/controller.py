@@ -52,6 +52,8 @@ class Controller:
                 )
             elif kind == "gains":
                 axis.gains.aim(order["gains"])
+            elif kind == "freeze":
+                axis.freeze(order["frozen"])
 
     def tick(self, time: float, readings: Sequence[Reading]) -> list[float]:
         """Sets `commands`, and returns each axis's channels, one axis after another."""

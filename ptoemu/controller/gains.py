@@ -1,36 +1,46 @@
 """Changing a law's gains during a run without a jump in force."""
 
-from collections.abc import Mapping
-
-from ptoemu.controller.laws import GAINS, Law
+from ptoemu.controller.laws.common import GAINS, Gains, Law
 
 
 class GainBlend:
     """Moves each gain in a straight line to its new value. The preload is held here, so that any law can carry one."""
 
-    __slots__ = ("_duration", "_goal", "_law", "preload", "remaining", "values")
+    __slots__ = ("_duration", "_goal", "_law", "now", "preload", "remaining", "values")
 
-    def __init__(self, law: Law, gains: Mapping[str, float], duration: float) -> None:
+    def __init__(self, law: Law, gains: Gains, duration: float) -> None:
         self._law = law
         self._duration = duration
-        self._goal = {name: gains.get(name, 0.0) for name in GAINS}
-        self.values = tuple(self._goal.values())
-        self.preload = self._goal["preload"]
+        self._goal: dict[str, float] = {}
+        self.now = dict.fromkeys(GAINS, 0.0) | dict(gains)
         self.remaining = 0.0
+        self._publish()
 
-    def aim(self, gains: Mapping[str, float]) -> None:
-        self._goal.update(gains)
+    def _publish(self) -> None:
+        now = self.now
+        self.values = now["damping"], now["stiffness"], now["inertia"], now["preload"]
+        self.preload = now["preload"]
+
+    def aim(self, gains: Gains) -> None:
+        self._goal.update({name: value for name, value in gains.items() if name in self.now})
         self.remaining = self._duration
 
     def advance(self, dt: float) -> None:
-        if dt >= self.remaining:
-            self.values, self.remaining = tuple(self._goal.values()), 0.0
-        else:
-            share = dt / self.remaining
-            pairs = zip(self.values, self._goal.values(), strict=True)
-            self.values = tuple(now + share * (goal - now) for now, goal in pairs)
-            self.remaining -= dt
-        *law_gains, self.preload = self.values
-        for name, value in zip(GAINS, law_gains, strict=False):
-            if hasattr(self._law, name):
-                setattr(self._law, name, value)
+        now, law, arrived = self.now, self._law, dt >= self.remaining
+        for name, goal in self._goal.items():
+            now[name] = value = goal if arrived else now[name] + dt / self.remaining * (goal - now[name])
+            if name != "preload" and hasattr(law, "set_gain"):
+                law.set_gain(name, value)
+            elif hasattr(law, name):
+                setattr(law, name, value)
+        self.remaining = 0.0 if arrived else self.remaining - dt
+        if arrived:
+            self._goal.clear()
+        self._publish()
+
+    def follow(self, damping: float, stiffness: float) -> None:
+        """For a law that sets its own. One that is on its way to a goal keeps to it."""
+        for name, value in (("damping", damping), ("stiffness", stiffness)):
+            if name not in self._goal:
+                self.now[name] = value
+        self._publish()

@@ -1,5 +1,7 @@
 """The last word on what reaches the motor. Nothing here trusts its caller."""
 
+from dataclasses import dataclass
+from math import copysign
 from typing import Annotated
 
 from pydantic import Field
@@ -24,6 +26,20 @@ class LimitSettings(Settings):
 
     def top_slew(self) -> float:
         return self.slew or self.force / FULL_FORCE_TIME
+
+
+@dataclass(slots=True)
+class Cap:
+    """The rating of the PTO that is emulated, as against that of the motor. It is in the body's units."""
+
+    force: float
+    power: float  # either way
+    bound: bool = False
+
+    def limit(self, wanted: float, velocity: float) -> float:
+        most = self.force if self.force * abs(velocity) <= self.power else self.power / abs(velocity)
+        self.bound = abs(wanted) > most
+        return copysign(most, wanted) if self.bound else wanted
 
 
 class Limiter:

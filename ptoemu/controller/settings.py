@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.filter_design import EstimatorSettings, fused_gains, position_only_gains
 from ptoemu.controller.force_loop import ForceLoopSettings, Tuning
-from ptoemu.controller.law_settings import HybridSettings, LawSettings
+from ptoemu.controller.laws.prescribed_settings import HybridSettings
+from ptoemu.controller.laws.settings import LawSettings
 from ptoemu.controller.limits import LimitSettings
 from ptoemu.controller.linkage import HingeSettings, LinkageSettings
 from ptoemu.controller.sensors import SensorSettings

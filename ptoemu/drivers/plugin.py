@@ -1,8 +1,5 @@
 """A user's own drive or sensor, named as `module:Class`."""
 
-import importlib
-import inspect
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from math import inf, nan
@@ -12,7 +9,8 @@ from pydantic import ConfigDict
 
 from ptoemu.drivers.common_settings import DeviceCommon, DriveCommon
 from ptoemu.drivers.device import Arming, Device, Drive, Goal, Link, LinkError, Timing
-from ptoemu.errors import SettingError, suggest
+from ptoemu.errors import suggest
+from ptoemu.plugins import load_class
 from ptoemu.settings import NonNegative
 
 
@@ -32,23 +30,7 @@ class PluginSettings(DeviceCommon):
         return "open", "read", "close"
 
     def load(self) -> Any:
-        module, _, name = self.kind.partition(":")
-        if self.folder and self.folder not in sys.path:
-            sys.path.append(self.folder)  # last, so that the user's files shadow no library
-        try:
-            found = getattr(importlib.import_module(module), name)
-        except Exception as error:
-            raise SettingError(
-                "kind", f'= "{self.kind}" cannot be loaded ({error!r}).\nPut {module}.py beside the rig file.'
-            ) from None
-        if missing := [method for method in self.methods() if not callable(getattr(found, method, None))]:
-            raise SettingError("kind", f'= "{self.kind}" has no method {missing[0]}.\nAdd {", ".join(missing)}.')
-        try:
-            inspect.signature(found).bind(**(self.model_extra or {}))
-        except TypeError as error:
-            keys = ", ".join(inspect.signature(found).parameters) or "no keys"
-            raise SettingError("kind", f'= "{self.kind}" does not fit its table: {error}.\nIt takes {keys}.') from None
-        return found
+        return load_class(self.kind, self.folder, self.methods(), self.model_extra or {})
 
 
 class PluginDriveSettings(PluginSettings, DriveCommon):

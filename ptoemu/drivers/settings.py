@@ -1,6 +1,6 @@
 """[drive], [devices], [channels] and [signals]."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
@@ -11,18 +11,12 @@ from ptoemu.drivers.ild1402 import LaserSettings
 from ptoemu.drivers.labjack.settings import AnalogSettings, LabJackSettings
 from ptoemu.drivers.linmot.settings import LinMotCanSettings, LinRSSettings, LinUDPSettings
 from ptoemu.drivers.plugin import PluginDriveSettings, PluginSettings
+from ptoemu.plugins import PLUGIN, kind_tag
 from ptoemu.settings import Settings
-
-PLUGIN = "module:Class"
 
 
 class SimDriveSettings(DriveCommon):
     kind: Literal["sim"] = "sim"
-
-
-def _kind(table: Any) -> str | None:
-    kind = table.get("kind") if isinstance(table, dict) else getattr(table, "kind", None)
-    return None if kind is None else PLUGIN if ":" in str(kind) else str(kind)
 
 
 DriveSettings = Annotated[
@@ -33,14 +27,14 @@ DriveSettings = Annotated[
     | Annotated[Cia402Settings, Tag("cia402")]
     | Annotated[AnalogSettings, Tag("analog")]
     | Annotated[PluginDriveSettings, Tag(PLUGIN)],
-    Discriminator(_kind),
+    Discriminator(kind_tag),
 ]
 DeviceSettings = Annotated[
     Annotated[LaserSettings, Tag("ild1402")]
     | Annotated[LabJackSettings, Tag("labjack")]
     | Annotated[Cia401Settings, Tag("cia401")]
     | Annotated[PluginSettings, Tag(PLUGIN)],
-    Discriminator(_kind),
+    Discriminator(kind_tag),
 ]
 
 

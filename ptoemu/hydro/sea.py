@@ -45,9 +45,19 @@ class WaveSystem(Settings):
         return np.asarray(self.direction + np.interp(shares, (np.cumsum(weight) - weight / 2) / weight.sum(), _ANGLES))
 
 
+class SeaChange(Settings):
+    """Other waves from a time on, which take over in `sea.ramp`. What is left out stays as it is."""
+
+    at: NonNegative
+    height: NonNegative | None = None
+    period: Annotated[float, Field(ge=0.05, le=100)] | None = None
+    gamma: Annotated[float, Field(ge=1, le=20)] | None = None
+
+
 class SeaSettings(WaveSystem):
     kind: Literal["still", "regular", "jonswap", "bretschneider", "record"] = "still"
     second: WaveSystem | None = None
+    changes: Annotated[list[SeaChange], Field(max_length=100)] = Field(default_factory=list)
     seed: Seed = 1
     ramp: NonNegative = 5.0
     length: Annotated[Positive, Field(le=86_400)] | None = None
@@ -71,6 +81,8 @@ class SeaSettings(WaveSystem):
     def _has_its_figures(self) -> Self:
         if self.kind == "record" and not self.file:
             raise SettingError("file", "is missing, and a recorded sea needs it.\nName a table with a time column.")
+        if self.changes and self.kind == "record":
+            raise SettingError("changes", "cannot alter a recorded sea.\nLeave it out.")
         for prefix, system in zip(("", "second."), self.systems(), strict=False):
             for name, unit in (("height", "m"), ("period", "s")):
                 if getattr(system, name) is None:
@@ -84,6 +96,14 @@ class SeaSettings(WaveSystem):
             return []
         return [self, self.second] if self.second and self.kind != "regular" else [self]
 
+    def stages(self) -> list[tuple[float, Self]]:
+        """Each steady sea, and when it begins to take over."""
+        stages = [(0.0, self.model_copy(update={"changes": []}))]
+        for change in sorted(self.changes, key=lambda change: change.at):
+            before, update = stages[-1][1], change.model_dump(exclude={"at"}, exclude_none=True)
+            stages.append((change.at, before.model_copy(update=update | {"seed": before.seed + 1})))
+        return stages
+
     @property
     def settled(self) -> float:
         """When the waves are up and the body has followed."""
@@ -91,7 +111,8 @@ class SeaSettings(WaveSystem):
 
     @property
     def shortest_period(self) -> float | None:
-        return min((system.period for system in self.systems() if system.period), default=None)
+        systems = [system for _, stage in self.stages() for system in stage.systems()]
+        return min((system.period for system in systems if system.period), default=None)
 
     def recorded(self) -> tuple[float, Array]:
         """The step and the evenly spaced samples of a recorded sea, about their mean."""

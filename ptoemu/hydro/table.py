@@ -74,11 +74,7 @@ def _complete(table: Table, name: str) -> NDArray[np.float64]:
     prefixed = column.unit.lower().startswith(("kn", "mn", "t"))
     if prefixed or column.unit not in _KNOWN_UNITS.get(name, (column.unit,)):
         raise InputError(f'{table.path}: {name} is in "{column.unit}".\nGive it in SI units and radians.')
-    gaps = np.flatnonzero(~np.isfinite(column.values))
-    if len(gaps):
-        line = table.rows[gaps[0]][0]
-        raise InputError(f"{table.path}, line {line}: {name} is not a finite number.\nFill it in, or remove the row.")
-    return column.values
+    return table.filled(name, None)
 
 
 def _infinite(table: Table) -> float | None:

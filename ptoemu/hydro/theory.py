@@ -1,7 +1,7 @@
 """Linear theory for one degree of freedom. Equation numbers are those of Tom, NREL/CP-5000-75701 (2020)."""
 
 from dataclasses import dataclass
-from math import asin, inf, nan, pi, sqrt
+from math import inf, nan, pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,6 @@ class LinearBody:
         return np.asarray(np.cos(np.outer(time, omega)) @ spectrum * (2 * step / pi))
 
 
-def pto_impedance(omega: Array, damping: float, stiffness: float = 0.0, inertia: float = 0.0) -> Array:
-    return np.asarray(stiffness - omega**2 * inertia + 1j * omega * damping)
-
-
 def lossy_share(reactive: ArrayLike, efficiency: float) -> Array:
     """Electrical over absorbed power in a regular wave, for G = |stiffness / (omega damping)| (37 to 39)."""
     g = np.abs(np.asarray(reactive, float))
@@ -69,39 +65,15 @@ def reactive_limit(efficiency: float, loss: float = 1.0) -> float:
     return g
 
 
-def gaussian_electrical(absorbed: float, rms_force: float, rms_velocity: float, efficiency: float) -> float:
-    """In an irregular sea force and velocity are jointly normal, which fixes how much of their product is negative."""
-    apparent = rms_force * rms_velocity
-    if not apparent:
-        return 0.0
-    correlation = max(-1.0, min(1.0, absorbed / apparent))
-    returned = apparent / pi * (sqrt(1 - correlation**2) - correlation * (pi / 2 - asin(correlation)))
-    return efficiency * (absorbed + returned) - returned / efficiency
+def electrical_power(absorbed: Array, apparent: Array, efficiency: float) -> Array:
+    """`apparent` is rms force times rms velocity, by which power swings about its mean in a regular wave (26).
 
-
-def in_sea(
-    body: LinearBody, omega: Array, excitation_variance: Array, gains: tuple[float, float, float], efficiency: float
-) -> dict[str, float]:
-    """Means and rms values under one set of gains. A single frequency is a regular wave."""
-    pto = pto_impedance(omega, *gains)
-    variance = excitation_variance / np.abs(body.impedance(omega) + pto) ** 2
-    position, velocity, force = (sqrt(float(variance @ np.abs(each) ** 2)) for each in (omega**0, omega, pto))
-    absorbed = gains[0] * velocity**2
-    figures = {"mean_power_w": absorbed, "rms_position": position, "rms_velocity": velocity, "rms_force": force}
-    if len(omega) > 1:
-        electrical = gaussian_electrical(absorbed, force, velocity, efficiency)
-        return figures | {"electrical_power_w": electrical, "peak_to_average": nan, "trough_to_average": nan}
-    swing = force * velocity  # of instantaneous power about its mean (26)
-    returned = (
-        (sqrt(max(swing**2 - absorbed**2, 0.0)) - absorbed * np.arccos(min(absorbed / swing, 1.0))) / pi
-        if swing
-        else 0.0
-    )
-    return figures | {
-        "electrical_power_w": float(efficiency * (absorbed + returned) - returned / efficiency),
-        "peak_to_average": 1 + swing / absorbed if absorbed else nan,
-        "trough_to_average": 1 - swing / absorbed if absorbed else nan,
-    }
+    In an irregular sea force and velocity are jointly normal, and each cycle is that same swing at another size. So
+    the same share of the power is negative.
+    """
+    correlation = np.clip(absorbed / np.maximum(apparent, 1e-300), -1, 1)
+    returned = apparent / pi * (np.sqrt(1 - correlation**2) - correlation * np.arccos(correlation))
+    return np.asarray(efficiency * (absorbed + returned) - returned / efficiency)
 
 
 @dataclass(frozen=True)
@@ -115,13 +87,13 @@ class Conditions:
     felt: float = 1.0  # the share of the table's excitation that waves from this direction give
 
 
-def curves(body: LinearBody, omega: Array, gains: tuple[float, float, float], given: Conditions) -> dict[str, Any]:
-    """The response under `gains`, the best that resistive and complex-conjugate control can do, and the bounds."""
+def curves(body: LinearBody, omega: Array, pto: Array, given: Conditions) -> dict[str, Any]:
+    """The response under the impedance `pto`, the best of resistive and complex-conjugate control, and the bounds."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _curves(body, omega, gains, given)
+        return _curves(body, omega, pto, given)
 
 
-def _curves(body: LinearBody, omega: Array, gains: tuple[float, float, float], given: Conditions) -> dict[str, Any]:
+def _curves(body: LinearBody, omega: Array, pto: Array, given: Conditions) -> dict[str, Any]:
     amplitude, efficiency = given.amplitude, given.efficiency
     excitation, pattern = given.felt * body.table.excitation_at(omega), given.pattern * given.felt**2
     resistance, spring = body.resistance(omega), body.net_stiffness(omega)
@@ -132,9 +104,8 @@ def _curves(body: LinearBody, omega: Array, gains: tuple[float, float, float], g
     conjugate = push**2 / (8 * resistance)  # 12 at resonance
     resistive_damping = np.hypot(resistance, spring / omega)  # 14
     resistive = push**2 / (4 * (resistance + resistive_damping))  # 12
-    pto = pto_impedance(omega, *gains)
     response = excitation / (body.impedance(omega) + pto)  # 5
-    power = 0.5 * gains[0] * np.abs(omega * amplitude * response) ** 2
+    power = 0.5 * omega * pto.imag * np.abs(amplitude * response) ** 2
     top_speed = omega * given.most_position
     limited_damping = np.maximum(push / top_speed - resistance, resistance)  # 23
     limited_swing = np.hypot(1, spring / (omega * limited_damping))  # 29

@@ -7,7 +7,7 @@ from math import ceil, tau
 import numpy as np
 
 from ptoemu.hydro.sea import SETTLING, Array, SeaSettings
-from ptoemu.hydro.series import Series
+from ptoemu.hydro.series import Series, resampled
 from ptoemu.hydro.table import Coefficients
 from ptoemu.hydro.water import wavenumber
 
@@ -40,6 +40,8 @@ def wave_series(sea: SeaSettings, duration: float, probe: Probe = AT_ORIGIN) -> 
         rate, values = _from_record(sea, probe)
     elif sea.shortest_period is None:
         return Series(0.0, array("d", [0.0]))
+    elif sea.changes:
+        rate, values = _from_stages(sea, sea.shortest_period, duration, probe)
     else:
         rate, values = _from_spectrum(sea, sea.shortest_period, duration, probe)
     if sea.ramp:
@@ -58,6 +60,19 @@ def _from_record(sea: SeaSettings, probe: Probe) -> tuple[float, Array]:
         transfer = probe.transfer(omega, heading, sea.depth) / Probe(x=sea.gauge_x).transfer(omega, heading, sea.depth)
         values = np.fft.irfft(np.fft.rfft(values, padded) * transfer, padded)[: len(values)]
     return 1 / step, np.pad(values, (1, 3), mode="edge")
+
+
+def _from_stages(sea: SeaSettings, shortest: float, duration: float, probe: Probe) -> tuple[float, Array]:
+    rate = SAMPLES_PER_PERIOD / shortest
+    time = np.arange(-1, int((duration + OVERRUN) * rate) + 3) / rate
+    values = np.zeros(len(time))
+    for index, (start, stage) in enumerate(sea.stages()):
+        own_rate, own = _from_spectrum(stage, stage.shortest_period or shortest, duration, probe)
+        share = _ease((time - start) / max(sea.ramp, shortest)) if index else np.ones(len(time))
+        # Irregular seas add by their energy, so that none is lost while one fades into the next.
+        old, new = (1 - share, share) if sea.kind == "regular" else (np.sqrt(1 - share), np.sqrt(share))
+        values = old * values + new * resampled(own_rate, own, time)
+    return rate, values
 
 
 def _from_spectrum(sea: SeaSettings, shortest: float, duration: float, probe: Probe) -> tuple[float, Array]:

@@ -1,6 +1,6 @@
 """From a rig's settings to its bodies in the water, and the simulator that moves them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from math import ceil
 from pathlib import Path
@@ -42,7 +42,7 @@ def load_hydrodynamics(rig: Rig, strict: bool = True) -> dict[str, Hydrodynamics
         if axis.body and axis.body.hydro and not axis.body.dry:
             path = Path(axis.body.hydro)
             if path.is_file():
-                found[name] = _fitted(path, path.read_bytes())
+                found[name] = _fitted(_Content(path.read_bytes(), path))
             elif strict:
                 with rig.blaming(name):
                     raise SettingError(
@@ -51,10 +51,17 @@ def load_hydrodynamics(rig: Rig, strict: bool = True) -> dict[str, Hydrodynamics
     return found
 
 
+@dataclass(frozen=True)
+class _Content:
+    """A file as a cache's key: an edit makes it another, and a copy does not."""
+
+    data: bytes
+    path: Path = field(compare=False)
+
+
 @lru_cache(maxsize=8)
-def _fitted(path: Path, content: bytes) -> Hydrodynamics:
-    """`content` is only there to make the cache notice an edit."""
-    table = read_coefficients(path)
+def _fitted(content: _Content) -> Hydrodynamics:
+    table = read_coefficients(content.path)
     return Hydrodynamics(table, fit_radiation(table))
 
 
@@ -136,7 +143,8 @@ def check_sea(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings: list
         return
     _check_directions(sea, axis.body)
     waves = sea.kind != "record" or sea.quantity == "elevation"
-    if waves and (outside := sea.spectrum().share_outside(table.omega[0], table.omega[-1])) > 0.02:
+    shares = (stage.spectrum().share_outside(table.omega[0], table.omega[-1]) for _, stage in sea.stages())
+    if waves and (outside := max(shares)) > 0.02:
         key = "sea.file" if sea.kind == "record" else "sea.period"
         problem = (
             f"puts {outside:.0%} of the waves' energy outside the table of body.hydro, which covers periods from "

@@ -1,30 +1,25 @@
 """From a rig's settings to its controller."""
 
-from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from math import ceil, inf
-from pathlib import Path
-
-import numpy as np
 
 from ptoemu.analysis.stability import LoopModel
-from ptoemu.controller.assembly import Surroundings, build_axis
-from ptoemu.controller.controller import Controller
-from ptoemu.controller.law_settings import HybridSettings, Prescribed, RecordSettings
+from ptoemu.controller.assembly import Surroundings, build_axis, build_means
+from ptoemu.controller.controller import Controller, Event
+from ptoemu.controller.laws.adaptive import AdaptiveSettings
+from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.laws.prescribed_settings import HybridSettings
 from ptoemu.controller.linkage import FixedRatio
-from ptoemu.controller.prescribed import BodyFigures
 from ptoemu.controller.settings import ControlSettings
-from ptoemu.controller.signals import Signal
 from ptoemu.drivers.bench import Tap
 from ptoemu.drivers.device import Drive
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import SettingError
-from ptoemu.hydro.series import Series
 from ptoemu.lab.bodies import STILL_AIR, Hydrodynamics, check_sea, excitation_series, load_hydrodynamics, wet_body
 from ptoemu.lab.gain_check import GainCheck
+from ptoemu.lab.law_files import force_curve, prescribed_signal
 from ptoemu.lab.rig import AxisSettings, Rig
-from ptoemu.records.resample import read_signal
 from ptoemu.sim.plant import LONGEST_STEP, Plant
 from ptoemu.sim.settings import SimSettings
 
@@ -80,24 +75,45 @@ def build_controller(rig: Rig, warnings: list[str], judged: bool = True, supervi
         axis, hydro = rig.axes[name], hydrodynamics[name]
         with rig.blaming(name):
             model = _loop_model(axis, settings, hydro, rig.period)
-            checks[name] = check = GainCheck(settings, rig.period, model, bool(axis.body and axis.body.dry))
-            if judged:
-                check.check_law(warnings)
+            check = GainCheck(settings, rig.period, model, bool(axis.body and axis.body.dry))
             around = Surroundings(
                 body=model.body if model else None,
                 fallback_damping=check.fallback_damping(),
                 wave_hz=1 / (rig.sea.shortest_period or inf),
-                recording=_prescribed_signal(axis),
+                recording=prescribed_signal(axis),
                 virtual_float=_virtual_float(rig, axis, hydro, warnings) if axis.hybrid else None,
                 supervised=supervised,
+                most_damping=inf if axis.law.linear() else check.most_damping(),
+                efficiency=rig.analysis.efficiency,
+                curve=force_curve(axis),
+                law_channels=rig.law_channels,
             )
+            if isinstance(axis.law, AdaptiveSettings) and model:
+                around = _with_its_own_model(around, axis.law, model)
+            checks[name] = replace(check, means=build_means(settings, rig.period, around))
+            if judged:
+                checks[name].check_law(warnings)
             axes.append(build_axis(name, settings, rig.period, around))
-    schedule = [
-        {"kind": "gains", "time": change.at, "axis": name, "gains": change.gains(), "scheduled": True}
-        for name, axis in rig.axes.items()
-        for change in axis.law.changes
-    ]
-    return Built(Controller(axes, rig.period, schedule), checks, hydrodynamics)
+    return Built(Controller(axes, rig.period, _schedule(rig)), checks, hydrodynamics)
+
+
+def _schedule(rig: Rig) -> Iterator[Event]:
+    for name, axis in rig.axes.items():
+        for change in axis.law.changes:
+            yield {"kind": "gains", "time": change.at, "axis": name, "gains": change.gains(), "scheduled": True}
+        if isinstance(axis.law, AdaptiveSettings) and axis.law.freeze_at is not None:
+            yield {"kind": "freeze", "time": axis.law.freeze_at, "axis": name, "frozen": True, "scheduled": True}
+
+
+def _with_its_own_model(around: Surroundings, law: AdaptiveSettings, true: LoopModel) -> Surroundings:
+    told, added = law.model, true.radiation.added_mass_infinite
+    body = BodyFigures(
+        (told.inertia or true.body.inertia - added) + told.radiation_scale * added,
+        true.body.stiffness if told.stiffness is None else told.stiffness,
+        true.body.damping if told.damping is None else told.damping,
+    )
+    modes = zip(true.radiation.poles.tolist(), (told.radiation_scale * true.radiation.residues).tolist(), strict=True)
+    return replace(around, modelled=body, radiation=list(modes))
 
 
 def _loop_model(axis: AxisSettings, settings: ControlSettings, hydro: Hydrodynamics, period: float) -> LoopModel | None:
@@ -119,45 +135,3 @@ def _virtual_float(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings:
     reach = min(abs(axis.linkage.build().position(side * axis.usable_stroke())) for side in (-1, 1))
     step = rig.period / ceil(rig.period / LONGEST_STEP - 1e-9)
     return Plant(axis.body, hydro.radiation, excitation, FixedRatio(1.0), perfect.actuator, reach, step)
-
-
-def _prescribed_signal(axis: AxisSettings) -> Signal | None:
-    """Refuses a signal that the limits would cut, and returns it if it comes from a file."""
-    law, signal, key = axis.law, None, "law.amplitude"
-    if not isinstance(law, Prescribed):
-        return None
-    units = axis.linkage.units()[0]
-    lowest, highest = law.span()
-    if isinstance(law, RecordSettings):
-        signal, lowest, highest = _recorded(law, units.position if law.moves() else units.force)
-        key = "law.column"
-    if axis.limits is None:
-        return signal
-    if law.moves():
-        low, high = (axis.linkage.build().position(side * axis.usable_stroke()) for side in (-1, 1))
-        lowest, highest, what, unit = lowest + law.centre, highest + law.centre, "the soft end stops", units.position
-    else:
-        high, what, unit = axis.limits.force * axis.lever - abs(law.preload), "limits.force", units.force
-        low = -high
-    if lowest < low or highest > high:
-        raise SettingError(
-            key if lowest != highest else "law.centre",
-            f"asks for {lowest:.4g} to {highest:.4g} {unit}, beyond {what}.\nKeep within {low:.4g} to {high:.4g}.",
-        )
-    if law.moves() and (speed := law.top_rate() * axis.lever) > axis.limits.top_speed():
-        raise SettingError(key, f"moves the motor at {speed:.3g}, above limits.speed.\nMake it smaller or slower.")
-    return signal
-
-
-@dataclass
-class _FromZero:
-    series: Series
-
-    def __call__(self, time: float) -> float:
-        return self.series.at(max(time, 0.0))
-
-
-def _recorded(law: RecordSettings, unit: str) -> tuple[Signal, float, float]:
-    step, values, _ = read_signal(Path(law.file), law.column, [unit], f"Give law.column the {law.quantity} in {unit}.")
-    values = np.pad(values, (1, 3), mode="edge")
-    return _FromZero(Series(1 / step, array("d", values.tobytes()))), float(values.min()), float(values.max())

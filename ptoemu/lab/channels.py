@@ -9,6 +9,7 @@ from ptoemu.controller.axis import CHANNELS
 from ptoemu.controller.states import State
 from ptoemu.errors import SettingError
 from ptoemu.lab.rig import Rig
+from ptoemu.lab.scales import law_units
 from ptoemu.records.netcdf import Layout, Variable
 
 Meanings = dict[str, tuple[str, str]]  # the units and the long name of each channel
@@ -22,7 +23,7 @@ def force_sources(rig: Rig) -> list[str]:
 
 def record_layout(rig: Rig, extras: Sequence[Group], known: Meanings | None = None) -> Layout:
     """The time, the controller's channels, then `extras`."""
-    return layout_of(rig, [(("time",), False), (CHANNELS, True), *extras], known)
+    return layout_of(rig, [(("time",), False), ((*CHANNELS, *rig.law_channels), True), *extras], known)
 
 
 def check_channel_names(rig: Rig) -> None:
@@ -57,7 +58,9 @@ def layout_of(rig: Rig, groups: Sequence[Group], known: Meanings | None = None) 
 
 def _meanings(rig: Rig) -> Meanings:
     body, motor = next(iter(rig.axes.values())).linkage.units()
+    units = law_units(body)
     return {
+        **{name: (units.get(name[4:], "1"), f"commanded law.{name[4:]}") for name in rig.law_channels},
         "time": ("s", "time since the first tick"),
         "position": (body.position, "estimated position of the body"),
         "velocity": (body.velocity, "estimated velocity of the body"),

@@ -186,8 +186,11 @@ def stable_range(trials: Trials, axis: str) -> Finding:
     if check.model is None:
         return Finding("stable range", "note", "unknown", "Add [body], so that gains can be judged.", axis)
     units, gains = check.settings.linkage.units()[0], check.settings.law.gains()
+    gains = gains if check.settings.law.kind in ("damper", "reactive") else {}
     ranges = {
         name: check.model.stable_range(gains, name) or (inf, -inf) for name in ("damping", "stiffness", "inertia")
     }
     figure = "; ".join(f"{name} {low:.3g} to {high:.3g} {getattr(units, name)}" for name, (low, high) in ranges.items())
-    return judged("stable range", check.model.judge()(gains), figure, "The law's gains are outside it.", axis, **ranges)
+    return judged(
+        "stable range", check.stable(check.settings.law), figure, "The law's gains are outside it.", axis, **ranges
+    )

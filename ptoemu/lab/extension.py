@@ -21,6 +21,9 @@ def write_extension(rig: Rig, settings: Mapping[str, Any], target: Path, author:
     for scope in (tables, *tables.get("axes", {}).values()):
         if (hydro := scope.get("body", {}).get("hydro")) and Path(hydro).parent != shipped.FOLDER:
             scope["body"]["hydro"] = relative(Path(hydro), target.parent)
+        for table, key in (("law", "file"), ("law", "folder"), ("sea", "file")):
+            if path := scope.get(table, {}).get(key):
+                scope[table][key] = relative(Path(path), target.parent)
         for name in {"sea", "law"} & scope.keys() if rig.scale.ratio else ():
             scope[name][scales.FLAG] = False  # by now they are at model scale, whatever the file that is extended says
     parent = source.stem if source.parent == shipped.FOLDER else relative(source, target.parent)

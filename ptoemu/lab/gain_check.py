@@ -1,11 +1,14 @@
 """Refusing gains that would be unstable, and saying what is allowed."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from math import sqrt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf, sqrt
 
 from ptoemu.analysis.stability import LoopModel
 from ptoemu.controller.assembly import build_servo, loop_delay
+from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
+from ptoemu.controller.laws.own import OwnSettings
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.errors import SettingError
 
@@ -19,21 +22,49 @@ class GainCheck:
     period: float
     model: LoopModel | None  # None without a [body]
     dry: bool = False
+    means: Means | None = None  # they depend on `most_damping`, so they come later
+
+    @cached_property
+    def _stable(self) -> Callable[[Gains], bool]:
+        return self.model.judge() if self.model else lambda gains: min(gains.get(name, 0.0) for name in JUDGED) >= 0
+
+    def _stand_ins(self, law: LawCommon, gains: Gains) -> list[Linearised] | None:
+        assert self.means is not None
+        return law.linearised(gains, self.means)
+
+    def _holds(self, case: Linearised, margin: float = 1.0) -> bool:
+        """A negative spring needs no margin: its limit is the body's own buoyancy."""
+        gains = {name: v if name == "stiffness" and v < 0 else v / margin for name, v in case.gains.items()}
+        if self.model and case.numerator:
+            impedance = [each / margin for each in case.numerator], case.denominator
+            return replace(self.model, impedance=impedance).judge()(gains)
+        return self._stable(gains)
+
+    def stable(self, law: LawCommon, margin: float = 1.0) -> bool:
+        cases = self._stand_ins(law, law.gains())
+        cases = [Linearised("", law.gains())] if cases is None else cases
+        return all(self._holds(case, each) for case in cases for each in {1.0, margin})
+
+    def most_damping(self) -> float:
+        """For laws that choose their own: half of the limit."""
+        allowed = self.model.stable_range({}, "damping") if self.model else None
+        return allowed[1] / 2 if allowed else inf
 
     def check_law(self, warnings: list[str]) -> None:
         """The law's first gains, and each change that it has scheduled."""
         law = self.settings.law
-        if law.moves():
+        if law.needs_a_servo():
             self._check_servo()
         gains = law.gains()
         self.check(gains, "law.")
         for index, change in sorted(enumerate(law.changes), key=lambda pair: pair[1].at):
             self.check(gains | change.gains(), f"law.changes.{index}.", gains)
             gains = gains | change.gains()
-        bolder = {name: value / MARGIN for name, value in law.gains().items() if name != "stiffness" or value > 0}
         if self.model is None:
             warnings.append("With no [body], the stability of the gains cannot be judged. Start low.")
-        elif not self.model.judge()(law.gains() | bolder):
+        elif isinstance(law, OwnSettings):
+            warnings.append("The stability of your own law cannot be judged beforehand. Try it in simulation first.")
+        elif not self.stable(law, MARGIN):
             warnings.append("The gains are within 30 % of instability, or beyond it. pto check shows the stable range.")
 
     def check(self, gains: Mapping[str, float], prefix: str, before: Mapping[str, float] | None = None) -> None:
@@ -45,14 +76,22 @@ class GainCheck:
                 f"= {gains['preload']:g} {units.force} leaves no force for the law, since limits.force gives "
                 f"{most:.4g} at rest.\nUse a smaller preload, or a stronger motor.",
             )
+        try:
+            settings.law.check_changeable(name for name in before or () if gains[name] != (before or {})[name])
+        except SettingError as error:
+            raise SettingError(prefix + error.key, error.problem) from None
         if settings.safety.allow_unstable or settings.law.moves():
+            return
+        if (cases := self._stand_ins(settings.law, gains)) is not None:
+            for case in (case for case in cases if not self._holds(case)):
+                raise self._refusal_of_stand_in(case, prefix)
             return
         if self.model is None:
             for name in ("stiffness", "inertia"):
                 if gains.get(name, 0.0) < 0:
                     raise SettingError(prefix + name, "is negative, which only a known body can bear.\nAdd [body].")
             return
-        stable = self.model.judge()
+        stable = self._stable
         if not stable(gains):
             changed = [name for name in JUDGED if before is None or gains.get(name) != before.get(name)]
             raise self._refusal(self.model, gains, prefix, changed)
@@ -83,6 +122,26 @@ class GainCheck:
         if allowed := ranges.get(name):
             way_out = f"With the other gains as they are, use {allowed[0]:.3g} to {allowed[1]:.3g}, and keep a margin."
         return SettingError(prefix + name, f"= {gains.get(name, 0.0):g} {getattr(units, name)} {problem}.\n{way_out}")
+
+    def _refusal_of_stand_in(self, case: Linearised, prefix: str) -> SettingError:
+        if self.model is None:
+            return SettingError(
+                prefix + case.key, "gives a negative spring or mass, which needs a known body.\nAdd [body]."
+            )
+        if case.numerator:
+            problem = f"makes the loop unstable with this body at {1 / self.period:g} Hz."
+            way_out = "Lower it, or keep the impedance's real part positive at every frequency."
+            return SettingError(prefix + case.key, f"{problem}\n{way_out}")
+        linear = self._refusal(self.model, case.gains, "", list(JUDGED))
+        cause, _, advice = linear.problem.partition("\n")
+        advice = (
+            "Widen it, or leave it out."
+            if case.key == "knee"
+            else f"For that {linear.key}: {advice[0].lower()}{advice[1:]}"
+        )
+        return SettingError(
+            prefix + case.key, f"can make the law act as a linear one whose {linear.key} {cause}\n{advice}"
+        )
 
     def _check_servo(self) -> None:
         servo = build_servo(self.settings, self.period, self.model.body if self.model else None)

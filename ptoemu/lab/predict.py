@@ -1,63 +1,51 @@
 """What linear theory says of a rig."""
 
-from math import inf, log, nan, sqrt, tau
+from math import inf, nan, sqrt, tau
 from typing import Any
 
 import numpy as np
 
 from ptoemu.errors import SettingError
 from ptoemu.hydro import theory
-from ptoemu.hydro.sea import Array, Spectrum
+from ptoemu.hydro.sea import Spectrum
 from ptoemu.hydro.waves import Probe, wave_series
-from ptoemu.lab.bodies import check_sea, load_hydrodynamics
+from ptoemu.lab import linear
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rig import AxisSettings, Rig
 from ptoemu.records.folder import plain
 from ptoemu.records.netcdf import FORMAT
-from ptoemu.sim.settings import BodySettings
 
 UNIT_AMPLITUDE = 0.01  # m, for the curves of a rig with no waves
-EXCEEDED = 0.1  # the chance that a run's largest wave goes beyond the peak that is given
-
-
-def linear_bodies(rig: Rig, warnings: list[str]) -> dict[str, theory.LinearBody]:
-    bodies = {}
-    for name, hydro in load_hydrodynamics(rig).items():
-        body = rig.axes[name].body
-        with rig.blaming(name):
-            if body is None or hydro.table is None:
-                raise SettingError(
-                    "body.hydro", "is missing, and theory needs it.\nMake a table with pto hydro or pto identify."
-                )
-            check_sea(rig, rig.axes[name], hydro, warnings, strict=False)
-        bodies[name] = theory.LinearBody(hydro.table, body.inertia, body.stiffness, body.damping)
-    return bodies
-
-
-def excitation_variance(rig: Rig, axis: AxisSettings, body: theory.LinearBody, spectrum: Spectrum) -> Array:
-    if rig.sea.kind == "record" and rig.sea.quantity == "excitation":
-        return spectrum.variance
-    felt = spectrum.along if axis.body and axis.body.cosine else spectrum.variance
-    return np.asarray(felt * np.abs(body.table.excitation_at(spectrum.omega)) ** 2)
 
 
 def predict(rig: Rig) -> dict[str, Any]:
     warnings: list[str] = []
-    bodies, spectrum, efficiency = linear_bodies(rig, warnings), rig.sea.spectrum(), rig.analysis.efficiency
+    bodies, spectrum, efficiency = linear.linear_bodies(rig, warnings), rig.sea.spectrum(), rig.analysis.efficiency
     sea = spectrum.figures(rig.sea.depth, rig.sea.density)
     if rig.sea.kind == "record" and rig.sea.quantity == "excitation":
         sea = dict.fromkeys(sea, nan)
     checks, axes = build_controller(rig, [], judged=False).checks, []
-    for name, body in bodies.items():
-        axis, model = rig.axes[name], checks[name].model
+    for name, axis in rig.axes.items():
         with rig.blaming(name):
-            if axis.law.kind not in ("damper", "reactive"):
-                raise SettingError("law.kind", f'= "{axis.law.kind}" is not linear.\nUse "damper" or "reactive".')
-            if (stiffness := axis.law.gains()["stiffness"]) < 0 and stiffness + body.stiffness <= 0:
+            if not linear.is_linear(axis):
+                way_out = 'Use "damper", "reactive" or "transfer", or simulate it with pto run.'
+                raise SettingError("law.kind", f'= "{axis.law.kind}" is not linear.\n{way_out}')
+            if (stiffness := axis.law.gains().get("stiffness", 0.0)) < 0 and stiffness + bodies[name].stiffness <= 0:
                 checks[name].check(axis.law.gains(), "law.")
-        if model and not model.judge()(axis.law.gains()):
+        if not checks[name].stable(axis.law):
             warnings.append("The loop would be unstable with these gains, so a run will refuse them.")
-        axes.append({"name": name, **_axis_figures(rig, axis, body, spectrum, sea)})
+        if axis.law.max_force or axis.law.max_power:
+            warnings.append("Theory leaves out law.max_force and law.max_power. pto run shows their effect.")
+    if rig.sea.changes:
+        warnings.append("These figures are for the first sea, before sea.changes.")
+    ports = linear.ports_in(rig, bodies, spectrum)
+    response = linear.Response.of(ports, [linear.law_impedance(axis, {}, ports.omega) for axis in rig.axes.values()])
+    for index, (name, axis) in enumerate(rig.axes.items()):
+        figures, crest = _in_sea(rig, response, index), float(response.crest(rig)[0, index])
+        peaks = crest * figures["rms_position"], crest * figures["rms_force"]
+        peaks = _recorded_peaks(rig, axis, bodies[name]) if rig.sea.kind == "record" else peaks
+        figures |= demands(axis, *peaks, figures["rms_force"])
+        axes.append({"name": name, **_axis_figures(rig, axis, bodies[name], spectrum, sea, figures)})
         if axes[-1]["electrical_power_w"] < 0:
             warnings.append("With these gains the PTO's losses cost more than it gives. Use less stiffness.")
     body_units, motor_units = rig.units
@@ -77,12 +65,15 @@ def predict(rig: Rig) -> dict[str, Any]:
 
 
 def _axis_figures(
-    rig: Rig, axis: AxisSettings, body: theory.LinearBody, spectrum: Spectrum, sea: dict[str, float]
+    rig: Rig,
+    axis: AxisSettings,
+    body: theory.LinearBody,
+    spectrum: Spectrum,
+    sea: dict[str, float],
+    figures: dict[str, float],
 ) -> dict[str, Any]:
     assert axis.body is not None
     law, efficiency = axis.law.gains(), rig.analysis.efficiency
-    gains = law["damping"], law["stiffness"], law["inertia"]
-    figures = theory.in_sea(body, spectrum.omega, excitation_variance(rig, axis, body, spectrum), gains, efficiency)
     width = figures["mean_power_w"] / sea["energy_flux"] if sea["energy_flux"] else nan
     linkage = axis.linkage.build()
     reach = min(abs(linkage.position(side * axis.usable_stroke())) for side in (-1, 1)) if axis.limits else inf
@@ -91,61 +82,53 @@ def _axis_figures(
     pattern = (2.0 if axis.body.cosine else 1.0) if axis.body.axisymmetric else nan
     felt = sqrt(spectrum.along.sum() / spectrum.moment(0)) if axis.body.cosine and spectrum.moment(0) else 1.0
     given = theory.Conditions(amplitude, reach, efficiency, rig.sea.depth, rig.sea.density, pattern, felt)
-    at_sea = theory.curves(body, np.array([tau / (sea["te"] if sea["te"] > 0 else nan)]), gains, given)
+    at_sea, curves = (
+        theory.curves(body, omega, linear.law_impedance(axis, {}, omega)[0], given)
+        for omega in (np.array([tau / (sea["te"] if sea["te"] > 0 else nan)]), body.table.omega)
+    )
     return {
         **law,
         **figures,
         "capture_width": width,
         "capture_factor": width / (axis.body.width or nan),
         **{f"significant_{name}": 2 * figures[f"rms_{name}"] for name in ("position", "velocity", "force")},
-        **demands(rig, axis, body, figures, law),
         "natural_period": tau / body.natural_frequency() if body.stiffness else nan,
         "wave_amplitude_m": amplitude,
         "at_sea": {name: float(values[0]) for name, values in at_sea.items()},
-        "curves": {
-            name: values.tolist() for name, values in theory.curves(body, body.table.omega, gains, given).items()
-        },
+        "curves": {name: values.tolist() for name, values in curves.items()},
     }
 
 
-def _peaks(
-    rig: Rig, settings: BodySettings, body: theory.LinearBody, figures: dict[str, float], law: dict[str, float]
-) -> tuple[float, float]:
-    """Of position and force: from a recorded sea itself, and in a spectrum Rayleigh's for a run of this duration."""
-    if rig.sea.kind == "record":
-        forces = wave_series(rig.sea, rig.loop.duration, Probe(body.table, settings.cosine))
-        count = len(forces.samples)
-        omega = np.maximum(tau * np.fft.rfftfreq(2 * count, 1 / forces.rate), 1e-3)
-        pto = theory.pto_impedance(omega, law["damping"], law["stiffness"], law["inertia"])
-        motion = np.fft.rfft(forces.samples, 2 * count) / (body.impedance(omega) + pto)
-        position, force = (float(np.abs(np.fft.irfft(each)[:count]).max()) for each in (motion, motion * pto))
-        return position, force
-    crest = sqrt(2)
-    if rig.sea.kind != "regular" and figures["rms_position"]:
-        waves = rig.loop.duration * figures["rms_velocity"] / (tau * figures["rms_position"])
-        crest = sqrt(2 * log(max(waves, 1.0) / EXCEEDED))
-    return crest * figures["rms_position"], crest * figures["rms_force"]
+def _recorded_peaks(rig: Rig, axis: AxisSettings, body: theory.LinearBody) -> tuple[float, float]:
+    """Of position and force."""
+    forces = wave_series(rig.sea, rig.loop.duration, Probe(body.table, bool(axis.body and axis.body.cosine)))
+    count = len(forces.samples)
+    omega = np.maximum(tau * np.fft.rfftfreq(2 * count, 1 / forces.rate), 1e-3)
+    pto = linear.law_impedance(axis, {}, omega)[0]
+    motion = np.fft.rfft(forces.samples, 2 * count) / (body.impedance(omega) + pto)
+    position, force = (float(np.abs(np.fft.irfft(each)[:count]).max()) for each in (motion, motion * pto))
+    return position, force
 
 
-def demands(
-    rig: Rig, axis: AxisSettings, body: theory.LinearBody, figures: dict[str, float], law: dict[str, float]
-) -> dict[str, Any]:
-    """What the motor must give."""
-    assert axis.body is not None
-    swing, push = _peaks(rig, axis.body, body, figures, law)
-    spring, linkage = body.stiffness + law["stiffness"], axis.linkage.build()
-    centre = (law["preload"] + axis.body.static_force) / spring if spring else 0.0
-    steady = abs(law["preload"] - law["stiffness"] * centre)
-    extremes = [centre + side * swing for side in (-1, 1)]
-    # Beyond dead centre the exact geometry would turn back, and make a huge motion look small.
-    stroke = max(max(abs(linkage.travel(x)), 0.8 * axis.lever * abs(x)) for x in extremes)
-    lever = axis.lever if not axis.limits or stroke > axis.limits.stroke else min(map(linkage.lever, extremes))
-    peak, rms = (steady + push) / lever, np.hypot(steady, figures["rms_force"]) / axis.lever
-    limits = axis.limits
+def _in_sea(rig: Rig, response: linear.Response, index: int) -> dict[str, float]:
+    position, velocity, force, absorbed = (float(each[0, index]) for each in vars(response).values())
+    swing = force * velocity / absorbed if absorbed and rig.sea.kind == "regular" else nan
+    electrical = theory.electrical_power(np.array(absorbed), np.array(force * velocity), rig.analysis.efficiency)
+    return {
+        **{"mean_power_w": absorbed, "rms_position": position, "rms_velocity": velocity, "rms_force": force},
+        **{"electrical_power_w": float(electrical), "peak_to_average": 1 + swing, "trough_to_average": 1 - swing},
+    }
+
+
+def demands(axis: AxisSettings, swing: float, push: float, rms_force: float) -> dict[str, Any]:
+    """What the motor must give, for these peaks of the body's position and force."""
+    centre, steady = linear.steady_state(axis, axis.law.gains().get("stiffness", 0.0))
+    stroke, peak = map(float, linear.at_the_motor(axis, centre, np.array(swing), steady + push))
+    rms, limits = float(np.hypot(steady, rms_force)) / axis.lever, axis.limits
     return {
         "peak_stroke": stroke,
         "peak_motor_force": peak,
-        "rms_motor_force": float(rms),
+        "rms_motor_force": rms,
         "stroke_used": stroke / limits.stroke if limits else nan,
         "force_used": peak / limits.force if limits else nan,
         "stroke_suffices": stroke <= axis.usable_stroke() if limits else None,

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 from numpy.typing import NDArray
 
 from ptoemu.controller.controller import Event
+from ptoemu.lab.bundle import Bundle
 from ptoemu.lab.channels import force_sources
 from ptoemu.lab.exchange import HEADER_SIZE, Exchange
 from ptoemu.lab.rig import Rig
@@ -58,16 +58,9 @@ class Recorder:
 
     def prepare(self) -> None:
         """Write the settings, and the summary that stands if every process is killed."""
-        tables = self._rig.tables()
-        copies: dict[str, str] = {}
-        for axis in (tables, *tables.get("axes", {}).values()):
-            for table, key, stem in (("body", "hydro", "hydro"), ("law", "file", "signal"), ("sea", "file", "sea")):
-                if Path(original := axis.get(table, {}).get(key, "")).is_file():
-                    name = copies.setdefault(original, f"{stem}{len(copies) + 1 if copies else ''}.csv")
-                    shutil.copyfile(original, self.folder.path / name)
-                    axis[table][key] = name
-        self._copies = list(copies.values())
-        self.folder.config.write_text(tomli_w.dumps(tables), encoding="utf-8")
+        bundle = Bundle.of(self._rig)
+        self._copies = list(bundle.files)
+        bundle.unpack(self.folder.path)
         self.folder.write_summary(self._head("interrupted") | _NO_FIGURES, RESERVE)
 
     def add_events(self, events: Sequence[Event]) -> None:

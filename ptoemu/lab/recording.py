@@ -19,7 +19,7 @@ from ptoemu.records.netcdf import Record
 Array = NDArray[np.float64]
 
 SENSORS = ("position", "acceleration", "force")
-_ORDERS = ("arm", "stop", "clear", "trip", "gains", "note", "warning")
+_ORDERS = ("arm", "stop", "clear", "trip", "gains", "freeze", "note", "warning")
 
 
 @dataclass
@@ -47,6 +47,8 @@ def from_run(rig: Rig, path: Path) -> Recording:
             raise InputError(f"{path}: holds no readings to replay.\nGive the folder of a run of the controller.")
         data = record.read(("time", "state", "motor_command", *RAW_CHANNELS))
         extras = record.read([name for name in record.units if name not in ("time", *CHANNELS, *WallClock.CHANNELS)])
+        # What the law recorded is worked out again.
+        extras = {n: v for n, v in extras.items() if v.ndim == 1 or n.startswith(("true_", "reference_"))}
         meanings = {name: (record.units[name], record.long_names[name]) for name in extras}
         rate, started = float(record.attributes["rate_hz"]), datetime.fromisoformat(record.attributes["start_time"])
         events = folder.read_events() if record.path == folder.record else []

@@ -4,13 +4,14 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from ptoemu.controller.clock import LoopSettings
+from ptoemu.controller.laws.common import LawCommon
 from ptoemu.controller.limits import LimitSettings
 from ptoemu.controller.linkage import Units
 from ptoemu.controller.settings import ControlSettings
@@ -22,7 +23,7 @@ from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab import scales
 from ptoemu.lab.rig_file import FORMAT, Layer, override_layers, read_layers
 from ptoemu.lab.schema import all_keys, blame, validate
-from ptoemu.settings import NonNegative, Settings
+from ptoemu.settings import NonNegative, Positive, Settings
 from ptoemu.sim.settings import BodySettings, SimSettings
 
 ONLY_AXIS = "pto"
@@ -32,6 +33,8 @@ MOST_AXES = 32
 class AnalysisSettings(Settings):
     start: NonNegative | None = None
     efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
+    score_force: Positive = 60.0
+    score_stroke: Positive = 0.08
 
 
 class SharedSettings(Settings):
@@ -107,6 +110,10 @@ class Rig:
         """The bodies' and the motors'."""
         return next(iter(self.axes.values())).linkage.units()
 
+    @property
+    def law_channels(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for axis in self.axes.values() for name in axis.law.recorded()))
+
     def froude(self, required: bool = False) -> Froude | None:
         if self.scale.ratio is None and required:
             raise InputError(f"{self.source}: scale.ratio is missing, and full scale needs it.\nSet it to 20 for 1:20.")
@@ -133,6 +140,15 @@ class Rig:
 
     def varied(self, overrides: Mapping[str, Any]) -> "Rig":
         return _from_layers(self.source, [*self.layers, *override_layers(overrides)])
+
+    def law_prefix(self, axis: str) -> str:
+        """Of the keys that override that axis's law, whatever the files say."""
+        return f"axes.{axis}.law." if any("axes" in layer.tables for layer in self.layers) else "law."
+
+    def with_laws(self, laws: Mapping[str, LawCommon]) -> "Rig":
+        return replace(
+            self, axes={name: axis.model_copy(update={"law": laws[name]}) for name, axis in self.axes.items()}
+        )
 
     def wiring(self) -> Wiring | None:
         """None for a simulated rig, which has no use for [devices], [channels] and [signals]."""

@@ -138,7 +138,8 @@ def _with_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
         for table in (scope.get("law"), scope.get("sea")) if isinstance(scope, dict) else ():
             if isinstance(table, dict) and isinstance(table.get("file"), str):
                 table["file"] = str(shipped.locate(table["file"], folder, ".csv").absolute())
-        _note_folder(scope.get("drive") if isinstance(scope, dict) else None, folder)
+        for table in (scope.get("drive"), scope.get("law")) if isinstance(scope, dict) else ():
+            _note_folder(table, folder)
     devices = tables.get("devices")
     for device in devices.values() if isinstance(devices, dict) else ():
         _note_folder(device, folder)

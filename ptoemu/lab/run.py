@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.analysis.power import PowerTally
-from ptoemu.controller.loop import Timetable
 from ptoemu.controller.states import State
 from ptoemu.errors import DeviceError, InputError, SettingError, suggest
 from ptoemu.lab.child import Child
@@ -26,7 +25,7 @@ from ptoemu.lab.recorder import SYNC_INTERVAL, Recorder, Result
 from ptoemu.lab.rig import Rig, load_rig
 from ptoemu.lab.rig_file import Layer
 from ptoemu.lab.schema import validate
-from ptoemu.lab.setup import Options, prepare
+from ptoemu.lab.setup import Options, prepare, timetable
 from ptoemu.lab.summary import analysis_start
 from ptoemu.records.folder import RunFolder
 
@@ -55,7 +54,7 @@ class Run:
         self._rig, self._layout = rig, setup.layout
         self.duration, self.realtime = rig.loop.duration, setup.realtime
         self.status = Status()
-        ramp, width = max(axis.limited().ramp for axis in rig.axes.values()), setup.layout.width
+        ramp, width = timetable(rig).ramp, setup.layout.width
         try:
             address = allocate(
                 width, min(round((BUFFERED_SECONDS + ramp) * rig.loop.rate_hz), BUFFERED_VALUES // width)
@@ -84,13 +83,12 @@ class Run:
         self._loop = Child("ptoemu.lab.loop_process", [address, *([remote.address] if remote else [])])
         address.close()
         recorder = pickle.dumps(self._recorder)
-        linger = max(axis.safety.linger for axis in rig.axes.values())
         faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults if setup.source != "hardware"]
         job = Job(
             controller=setup.built.controller,
             hardware=setup.hardware,
             loop=rig.loop,
-            timetable=Timetable(rig.loop.rate_hz, rig.loop.ticks, ramp, linger),
+            timetable=timetable(rig),
             faults=faults,
             realtime=self.realtime,
             arming=setup.arming,
@@ -143,6 +141,12 @@ class Run:
                 later = "" if change is gains else "with a change that law.changes makes later, "
                 raise InputError(f"set_gains: {later}{error}") from None
             in_force = in_force | change
+
+    def freeze(self, frozen: bool = True) -> None:
+        """Hold a self-tuning law's gains as they are, or with False let them follow the sea again."""
+        if not any(axis.law.kind == "adaptive" for axis in self._rig.axes.values()):
+            raise InputError('freeze: no law of this rig tunes itself.\nSet law.kind = "adaptive".')
+        self._order({"kind": "freeze", "frozen": bool(frozen)})
 
     def clear_fault(self) -> None:
         """Ramp out any fall-back force and unlatch the fault, unless the rig is locked out. It is then idle."""

@@ -17,6 +17,19 @@ def _gain_units(body: Units) -> dict[str, str]:
     return {"damping": body.damping, "stiffness": body.stiffness, "inertia": body.inertia, "preload": body.force}
 
 
+def law_units(body: Units) -> dict[str, str]:
+    """Of the keys of [law] that full scale changes, gains among them."""
+    return {
+        **_gain_units(body),
+        **{"damping_range": body.damping, "stiffness_range": body.stiffness},
+        **dict.fromkeys(("force", "forces", "max_force"), body.force),
+        **dict.fromkeys(("knee", "velocities"), body.velocity),
+        **dict.fromkeys(("latch_time", "declutch_time", "time_constant"), "s"),
+        "coefficient": f"{body.force} s2/{body.position}2",
+        "max_power": "W",
+    }
+
+
 def _flagged_tables(layer: Layer) -> list[tuple[str, dict[str, Any]]]:
     axes = layer.tables.get("axes")
     scopes = [layer.tables, *(axes.values() if isinstance(axes, dict) else ())]
@@ -43,25 +56,42 @@ def to_model_scale(layers: list[Layer], states: list[set[str]], froude: Froude, 
     """`recorded` is the unit of what `sea.file` holds."""
     for layer, state in zip(layers, states, strict=True):
         for name, table in (pair for pair in _flagged_tables(layer) if pair[0] in state):
-            units = _SEA_UNITS | {"value_scale": recorded} if name == "sea" else _gain_units(body)
+            units = _SEA_UNITS | {"value_scale": recorded} if name == "sea" else law_units(body)
             if name == "sea" and "file" in table:
                 table.update({key: table.get(key, 1.0) for key in ("time_scale", "value_scale")})
             changes = table.get("changes")
-            parts = table, table.get("second"), *(changes if isinstance(changes, list) else ())
+            parts = table, table.get("second"), table.get("model"), *(changes if isinstance(changes, list) else ())
             for part in (part for part in parts if isinstance(part, dict)):
                 for key in units.keys() & part.keys():
-                    if type(part[key]) in (int, float):
-                        part[key] = froude.down(part[key], units[key])
+                    part[key] = _scaled(part[key], froude.down(1.0, units[key]))
+            if name == "law":
+                _scale_shapes(table, froude, body, layer.source)
+
+
+def _scaled(value: Any, factor: float) -> Any:
+    """What is not a number is left for validation to refuse."""
+    if isinstance(value, list):
+        return [_scaled(item, factor) for item in value]
+    return value * factor if type(value) in (int, float) else value
+
+
+def _scale_shapes(law: dict[str, Any], froude: Froude, body: Units, source: str) -> None:
+    if law.get("kind") == "table" and "file" in law:
+        raise InputError(f"{source}: law.file is not scaled.\nGive law.velocities and law.forces, or a model's table.")
+    for key, factor in (("numerator", froude.down(1.0, body.damping)), ("denominator", 1.0)):
+        if isinstance(terms := law.get(key), list):
+            second = froude.down(1.0, "s")
+            law[key] = [_scaled(term, factor * second ** (len(terms) - k)) for k, term in enumerate(terms, 1)]
 
 
 def figure_units(body: Units, motor: Units) -> dict[str, str]:
     """By the end of a figure's name; the longest match counts. A figure with no match is a ratio or a count."""
     return {
-        **_gain_units(body),
+        **law_units(body),
         **dict.fromkeys(("position", "position_error_rms"), body.position),
         **dict.fromkeys(("force", "force_error_rms", "force_lower_bound", "force_upper_bound"), body.force),
         **dict.fromkeys(("response", "response_bound"), f"{body.position}/m"),
-        **dict.fromkeys(("capture_width", "capture_width_bound", "hm0", "_m"), "m"),
+        **dict.fromkeys(("capture_width", "capture_width_bound", "hm0", "height", "_m"), "m"),
         **dict.fromkeys(("_s", "te", "tz", "tp", "start", "end", "fault_time", "period"), "s"),
         **dict.fromkeys(("peak_motor_command", "peak_motor_force", "rms_motor_force"), motor.force),
         "peak_stroke": motor.position,

@@ -7,9 +7,9 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ptoemu.drivers.settings import PLUGIN
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.lab.rig_file import Layer
+from ptoemu.plugins import PLUGIN
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -130,6 +130,8 @@ def _explain(root: type[BaseModel], error: ErrorDetails, others: Sequence[str]) 
         return _unknown_key(path, owner, error["input"], [*all_keys(root), *others])
     if kind == "missing":
         return SettingError(key, f"is missing.\nAdd {f'the table [{key}]' if candidates else 'it'} to the rig file.")
+    if kind.startswith("union_tag") and not isinstance(error["input"], dict):
+        kind = "model_attributes_type"
     if kind.startswith("union_tag"):
         choices = [choice for model in candidates for choice in kinds_of(model)]
         tag = context.get("tag", "")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ptoemu.controller.clock import WallClock
-from ptoemu.controller.loop import Hardware
+from ptoemu.controller.loop import Hardware, Timetable
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.wiring import Wiring, check_rate
 from ptoemu.lab.bodies import build_simulator
@@ -47,7 +47,11 @@ def prepare(rig: Rig, options: Options) -> Setup:
     warnings = [
         f"{key} has an entry at {entry.at:g} s, which is after the end of the run."
         for axis in rig.axes.values()
-        for key, entries in (("law.changes", axis.law.changes), ("sim.faults", axis.sim.faults))
+        for key, entries in (
+            ("law.changes", axis.law.changes),
+            ("sim.faults", axis.sim.faults),
+            ("sea.changes", rig.sea.changes),
+        )
         for entry in entries
         if entry.at >= rig.loop.duration and not options.emulation
     ]
@@ -87,6 +91,11 @@ def prepare(rig: Rig, options: Options) -> Setup:
     source = "emulator" if remote or all(axis.drive.emulated for axis in rig.axes.values()) else "hardware"
     layout, bench = _layout(rig, groups, realtime), wiring.bench(rig.period)
     return Setup(built, bench, layout, source, realtime, arming, warnings, wiring, emulation, remote)
+
+
+def timetable(rig: Rig) -> Timetable:
+    ramp = max(axis.limited().ramp for axis in rig.axes.values())
+    return Timetable(rig.loop.rate_hz, rig.loop.ticks, ramp, max(axis.safety.linger for axis in rig.axes.values()))
 
 
 def _layout(rig: Rig, groups: list[Group], realtime: bool) -> Layout:

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from ptoemu.analysis.fidelity import ImpedanceFit, RmsError
 from ptoemu.analysis.power import PowerTally
 from ptoemu.analysis.timing import Durations
-from ptoemu.controller.laws import GAINS
+from ptoemu.controller.laws.adaptive import AdaptiveSettings
+from ptoemu.controller.laws.common import GAINS
+from ptoemu.controller.laws.prescribed_settings import PositionedLaw
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.controller.states import State
 from ptoemu.lab.build import control_settings
@@ -37,7 +39,10 @@ _TRUE = ("true_position", "true_velocity", "true_force", "reference_velocity")
 
 
 def analysis_start(rig: Rig) -> float:
-    return rig.sea.settled if rig.analysis.start is None else rig.analysis.start
+    """Self-tuned gains that are frozen within the run are measured from then on."""
+    frozen = [axis.law.freeze_at or 0.0 for axis in rig.axes.values() if isinstance(axis.law, AdaptiveSettings)]
+    settled = max([rig.sea.settled, *(at for at in frozen if at < rig.loop.duration)])
+    return settled if rig.analysis.start is None else rig.analysis.start
 
 
 def summarise(record: Record, rig: Rig) -> dict[str, Any]:
@@ -53,7 +58,9 @@ def summarise(record: Record, rig: Rig) -> dict[str, Any]:
     total = PowerTally(rig.analysis.efficiency, block)
     axes = [_SteadyAxis(axis, rig, block) for axis in control_settings(rig).values()]
     if window:
-        for chunk in record.chunks(_STEADY + _TRUE, record.index(window["start"]), record.index(window["end"])):
+        for chunk in record.chunks(
+            _STEADY + _TRUE + rig.law_channels, record.index(window["start"]), record.index(window["end"])
+        ):
             time = chunk.pop("time")
             seconds = np.gradient(time) if len(time) > 1 else np.array([rig.period])  # longer beside a missed tick
             running = (chunk["state"] == State.RUNNING).all(axis=1)  # a cleared fault may lie within the window
@@ -90,9 +97,9 @@ def _window(rig: Rig, running_from: float, running_until: float) -> dict[str, An
     start, end, periods = max(running_from, analysis_start(rig)), running_until + rig.period, None
     if not end - start > rig.period:
         return None
-    if rig.sea.kind == "regular" and rig.sea.period:
-        periods = int((end - start) / rig.sea.period + 1e-9)
-        start = end - periods * rig.sea.period
+    if rig.sea.kind == "regular" and (period := [sea.period for at, sea in rig.sea.stages() if at <= start + 1e-9][-1]):
+        periods = int((end - start) / period + 1e-9)
+        start = end - periods * period
     return None if periods == 0 else {"start": start, "end": end, "periods": periods}
 
 
@@ -177,7 +184,9 @@ class _SteadyAxis:
         self._true = _Fidelity(PowerTally(), ImpedanceFit(), RmsError())
         self._motion, self._true_velocity, self._reference_velocity = RmsError(), RmsError(), RmsError()
         self._tracking, self._lag, self._lag_energy, self._seconds = RmsError(), ImpedanceFit(), 0.0, 0.0
-        self._gain_sums, self._weight = np.zeros(len(GAINS)), 0.0
+        self._gains = {name: name if name in GAINS else f"law_{name}" for name in (*GAINS, *axis.law.gains())}
+        self._gain_sums, self._weight = np.zeros(len(self._gains)), 0.0
+        self._last_gains: dict[str, float] = {}
         self._noise = axis.build_estimator(rig.period).gains.velocity_noise
 
     @property
@@ -190,12 +199,14 @@ class _SteadyAxis:
         self._motion.add(velocity, velocity)
         # Gains that change are averaged with the weight that the fit of realised damping gives them.
         weights = velocity**2 + 1e-30
-        self._gain_sums += [(row[name] * weights).sum() for name in GAINS]
+        self._gain_sums += [(row[name] * weights).sum() for name in self._gains.values()]
+        if len(velocity) and self._axis.law.kind == "adaptive":
+            self._last_gains = {f"final_{name}": float(row[name][-1]) for name in ("damping", "stiffness")}
         self._weight += float(weights.sum())
         if "true_force" in row:
             ideal = row["preload"] - row["inertia"] * row["acceleration"]
             ideal -= row["damping"] * row["true_velocity"] + row["stiffness"] * row["true_position"]
-            self._true.add(row, "true_", ideal, seconds)
+            self._true.add(row, "true_", ideal if self._axis.law.linear() else row["force_target"], seconds)
             self._true_velocity.add(velocity, row["true_velocity"])
         if self._axis.law.moves():
             self._tracking.add(row["position"], row["position_target"])
@@ -209,10 +220,16 @@ class _SteadyAxis:
     def figures(self) -> dict[str, Any]:
         gains = dict.fromkeys(GAINS, 0.0) | self._axis.law.gains()
         if self._weight:
-            gains = {name: float(f"{s / self._weight:.10g}") for name, s in zip(GAINS, self._gain_sums, strict=True)}
+            gains = {
+                name: float(f"{s / self._weight:.10g}") for name, s in zip(self._gains, self._gain_sums, strict=True)
+            }
+        law = self._axis.law
+        shaped = not isinstance(law, PositionedLaw) and "damping" not in law.gains()  # it commands no one damping
         figures: dict[str, Any] = {
             **_power_figures(self.power, self.moved),
-            **gains,
+            **{name: nan if shaped and name != "preload" else gains[name] for name in GAINS},
+            "gains": {name: gains[name] for name in law.gains()},
+            **self._last_gains,
             **self._logged.figures(self.moved),
             "rms_velocity": self._motion.spread,
         }

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.controller.axis import RAW_CHANNELS
-from ptoemu.controller.law_settings import HybridSettings
-from ptoemu.controller.prescribed import BodyFigures
+from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.laws.prescribed_settings import HybridSettings
 from ptoemu.drivers.bench import Bench
 from ptoemu.drivers.wiring import ROLES, check_rate
 from ptoemu.errors import InputError
@@ -94,11 +94,13 @@ class Trials:
 
     def _calm(self, rig: Rig) -> dict[str, Any]:
         calm: dict[str, Any] = {"sea.kind": "still", "analysis.start": 0.0, "limits.ramp": RAMP, "safety.linger": 0.0}
+        calm["sea.changes"] = []
         for name, axis in rig.axes.items():
             if isinstance(axis.law, HybridSettings):  # what the motor really moves is the bench
                 bench = axis.sim.bench or BenchSettings(inertia=axis.law.inertia)
                 calm[f"axes.{name}.body"] = bench.as_body().model_dump() | {"hydro": ""}
             calm[f"axes.{name}.law"] = {"kind": "damper", "damping": 0.0, "changes": []}
+            calm[f"axes.{name}.law"] |= dict.fromkeys(("max_force", "max_power"))  # the emulated PTO's, not the motor's
         return calm
 
     def __enter__(self) -> Self:

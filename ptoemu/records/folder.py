@@ -43,16 +43,19 @@ class RunFolder:
             raise InputError(f"{out}: already exists, and a run is never overwritten.\nGive --out a new folder.")
 
     @classmethod
-    def create(cls, out: Path | None, label: str) -> Self:
+    def create(cls, out: Path | None, label: str, with_events: bool = True) -> Self:
+        """Results that are not a run's have no events."""
         cls.check_free(out)
         stem = Path("runs") / f"{datetime.now():%Y-%m-%d_%H%M%S}_{label}"
         for attempt in count(1):
             folder = cls((out or (stem if attempt == 1 else Path(f"{stem}_{attempt}"))).absolute())
             try:
-                folder.path.mkdir(parents=True, exist_ok=True)
-                folder.events.touch(exist_ok=False)  # claims the folder against a run that starts in the same second
+                # Each of these fails if another command, started in the same second, has claimed the folder.
+                folder.path.mkdir(parents=True, exist_ok=out is not None)
+                if with_events:
+                    folder.events.touch(exist_ok=False)
             except OSError as error:
-                if out is None and folder.events.exists():
+                if out is None and folder.path.exists():
                     continue
                 raise InputError(f"{folder.path}: cannot be made ({error.strerror}).\nGive another --out.") from None
             break

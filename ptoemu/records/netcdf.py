@@ -107,7 +107,7 @@ class Record:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            self._data = netCDF4.Dataset(path)
+            self._data: Any = netCDF4.Dataset(path)
         except OSError as error:
             raise InputError(f"{path}: cannot be opened as a run ({error.strerror}).\nGive a run's folder.") from None
         self._data.set_auto_mask(False)
@@ -152,3 +152,19 @@ class Record:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if times[middle] < time - 1e-9 else (low, middle)
         return low
+
+
+class MemoryRecord(Record):
+    """Rows that were never written to a file."""
+
+    def __init__(self, layout: Layout, rows: NDArray[np.float64]) -> None:
+        self._data = {variable.name: _columns(rows, variable.columns) for variable in layout.variables}
+        self.axes, self.length, self.factors = list(layout.axes), len(rows), {}
+        self.units = {variable.name: variable.units for variable in layout.variables}
+
+
+def _columns(rows: NDArray[np.float64], columns: int | tuple[int, ...]) -> NDArray[np.float64]:
+    """A view, not a copy: a channel's columns are evenly spaced."""
+    if isinstance(columns, int):
+        return rows[:, columns]
+    return rows[:, columns[0] : columns[-1] + 1 : columns[1] - columns[0] if len(columns) > 1 else 1]

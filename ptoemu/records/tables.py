@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.text import read_text
 from ptoemu.records.units import split_heading, to_si
+from ptoemu.records.workbook import is_workbook, sheet_as_text
 
 _MISSING = {"", "-", "--", "\u2014", "\u2013", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none"}
 _MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # a spreadsheet's failed formulas
@@ -55,6 +56,22 @@ class Table:
         index = self._index(name)
         si, factor = to_si(self.units[index]) or (self.units[index], 1.0)
         return Column(self.headings[index], self._numbers(index) * factor, si, factor)
+
+    def named(self, *names: str) -> str:
+        """The first of these headings that the table has, or else the first, for the error to name."""
+        return next((name for name in names if self.find(name) is not None), names[0])
+
+    def filled(self, name: str, unit: str | None) -> NDArray[np.float64]:
+        """A column with no gaps, which must be in `unit` if it has one. None takes any."""
+        column = self.column(name)
+        if unit is not None and column.unit not in ("", "1", unit):
+            raise InputError(f'{self.path}: "{column.heading}" is in {column.unit}.\nGive it in {unit}.')
+        if len(gaps := np.flatnonzero(~np.isfinite(column.values))):
+            line = self.rows[gaps[0]][0]
+            raise InputError(
+                f"{self.path}, line {line}: {name} is not a finite number.\nFill it in, or remove the row."
+            )
+        return column.values
 
     def time(self, name: str | None = None) -> NDArray[np.float64]:
         """Seconds from the first row, from numbers or from clock times. NaN where the cell is empty."""
@@ -148,12 +165,13 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip(' \t,;"')]
+    text = sheet_as_text(path) if is_workbook(path) else read_text(path)
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
     delimiter, width = _dialect([line for _, line in lines[:_SNIFFED_LINES]])
     rows = [(number, _cells(line, delimiter)) for number, line in lines]
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) > width / 2), None)
-    if first is None or width < 2:
-        raise InputError(f"{path}: holds no rows of numbers in two or more columns.\nGive a table with a heading row.")
+    if first is None:
+        raise InputError(f"{path}: holds no rows of numbers.\nGive a table with a heading row.")
     if first > 1 and len(rows[first - 2][1]) == width and _is_spoilt_data(rows[first - 1][1]):
         first -= 1
     headings, units = _heading(path, [cells for _, cells in rows[:first]], width)
@@ -175,14 +193,19 @@ def read_table(path: Path) -> Table:
 
 def _dialect(lines: list[str]) -> tuple[str | None, int]:
     """The delimiter that splits the most lines into equal rows of numbers. Ties go against the comma."""
-    best: tuple[float, str | None, int] = (0, ",", 0)
+    best: tuple[float, str | None, int, int] = (0, ",", 0, 0)
     for delimiter in ("\t", ";", "|", ",", None):
         split = [_cells(line, delimiter) for line in lines]
         widths = Counter(len(cells) for cells in split if len(cells) > 1 and _is_data(cells))
         for width, count in widths.most_common(1):
             headed = any(len(cells) in (width, width - 1) and not _is_data(cells) for cells in split)
             if count + headed > best[0]:
-                best = (count + headed, delimiter, width)
+                best = (count + headed, delimiter, width, next(i for i, cells in enumerate(split) if _is_data(cells)))
+    # One column, unless some heading says otherwise: 7,5 under one word is a number with a decimal comma.
+    headed = any(len(cells := _cells(line, best[1])) > 1 and not _is_data(cells) for line in lines[: best[3]][-2:])
+    alone = [line for line in lines if _NUMERIC.fullmatch(line.strip(' "\t;'))]
+    if not best[2] or (best[1] == "," and best[2] == 2 and not headed and len(alone) >= best[0] - 1 and best[3]):
+        return "\t", 1
     return best[1], best[2]
 
 
@@ -211,7 +234,9 @@ def _is_spoilt_data(cells: list[str]) -> bool:
 
 def _heading(path: Path, above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     above = [
-        cells for cells in above if len(cells) >= max(2, width - 1) and not all(set(c) <= set("-=") for c in cells)
+        cells
+        for cells in above
+        if len(cells) >= max(min(2, width), width - 1) and not all(set(c) <= set("-=") for c in cells)
     ]
     if not above:
         raise InputError(f"{path}: has no heading row above its {width} columns of numbers.\nAdd one that names them.")

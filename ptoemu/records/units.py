@@ -15,6 +15,12 @@ _FACTORS: dict[str, dict[str, float]] = {
     "rad/s2": {"rad/s2": 1, "deg/s2": _DEGREE, "°/s2": _DEGREE},
     "N": {"n": 1, "kn": 1e3, "mN": 1e-3, "MN": 1e6, "kgf": 9.80665, "lbf": 4.448222},
     "N m": {"nm": 1, "knm": 1e3, "nmm": 1e-3, "mNm": 1e-3, "MNm": 1e6},
+    "N s/m": {"ns/m": 1, "n/m/s": 1, "kg/s": 1, "kns/m": 1e3, "kn/m/s": 1e3, "MNs/m": 1e6, "ns/mm": 1e3},
+    "N/m": {"n/m": 1, "kn/m": 1e3, "MN/m": 1e6, "n/mm": 1e3},
+    "N m s/rad": {"nms/rad": 1, "nms": 1, "nm/rad/s": 1, "knms/rad": 1e3, "MNms/rad": 1e6, "nms/deg": 1 / _DEGREE},
+    "N m/rad": {"nm/rad": 1, "knm/rad": 1e3, "MNm/rad": 1e6, "nm/deg": 1 / _DEGREE},
+    "kg": {"kg": 1, "tonne": 1e3, "tonnes": 1e3},
+    "kg m2": {"kgm2": 1},
     "V": {"v": 1, "mv": 1e-3},
 }
 _BY_SPELLING = {spelling: (si, factor) for si, table in _FACTORS.items() for spelling, factor in table.items()}

@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rich.console import Console
-from rich.table import Table
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.hydro.table import write_coefficients
@@ -21,29 +19,10 @@ from ptoemu.lab.rig import Rig
 from ptoemu.lab.scales import figure_units, unit_of
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import StoppedError, Trials
-from ptoemu.records.folder import RunFolder, plain, to_json
+from ptoemu.records.folder import RunFolder, plain
 from ptoemu.ui import model_plots
+from ptoemu.ui.output import check_new, finish, number
 from ptoemu.ui.progress import announce, stopping_on_signals
-from ptoemu.ui.results import number
-
-
-def _finish(summary: dict[str, Any], rows: Iterable[tuple[str, ...]], files: dict[str, Path], as_json: bool) -> None:
-    if as_json:
-        print(to_json(summary | {name: str(path) for name, path in files.items()}))
-        return
-    console, table = Console(highlight=False, markup=False), Table(box=None, show_header=False)
-    for row in rows:
-        table.add_row(*row)
-    console.print(table)
-    for warning in summary["warnings"]:
-        console.print(f"Note: {warning}", style="yellow", soft_wrap=True)
-    for name, path in files.items():
-        console.print(f"{name.capitalize()}: {path}", soft_wrap=True)
-
-
-def _free(path: Path | None) -> None:
-    if path and path.exists():
-        raise InputError(f"{path}: already exists, and is never overwritten.\nGive a new name.")
 
 
 def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, as_json: bool) -> None:
@@ -54,7 +33,7 @@ def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, as_j
     if len({target.resolve() for target in files.values()}) < len(files):
         raise InputError(f"{out}: the table, its plot and the rig file need different names.\nEnd --out in .csv.")
     for target in files.values():
-        _free(target)
+        check_new(target)
     text = starter_rig(imported, relative(out, rig.parent)) if rig else ""
     try:
         for target in files.values():
@@ -85,15 +64,17 @@ def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, as_j
             f"{fit['rms_error']:.1%} rms; up to {fit['band'][1]:.3g} rad/s at most {fit['max_error']:.1%}",
         ),
     ]
-    _finish(summary, rows, files, as_json)
+    finish(summary, rows, files, as_json)
 
 
 def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None:
     RunFolder.check_free(out)
     froude = rig.froude(required=full_scale)
     summary = predict_rig(rig)
-    shown, folder = summary["full_scale"] if full_scale else summary, RunFolder.create(out, f"{rig.name}_prediction")
-    folder.events.unlink()
+    shown, folder = (
+        summary["full_scale"] if full_scale else summary,
+        RunFolder.create(out, f"{rig.name}_prediction", False),
+    )
     folder.write_summary(summary)
     scale = f"Full scale, from 1:{froude.length:g}" if full_scale and froude else "Model scale"
     units, rows = figure_units(*rig.units), [(scale, ""), *_sea_rows(shown)]
@@ -111,7 +92,7 @@ def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None
             *[("Axis", axis["name"])] * bool(suffix),
             *_axis_rows(axis, summary, rig.sea.kind == "regular"),
         ]
-    _finish(summary, rows, {"folder": folder.path, "plot": plot}, as_json)
+    finish(summary, rows, {"folder": folder.path, "plot": plot}, as_json)
 
 
 def _sea_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
@@ -181,7 +162,7 @@ def identify(rig: Rig, plan: identification.Plan, options: Options, out: Path | 
     if not all(0 < value < np.inf for value in (plan.amplitude, plan.height) if value is not None):
         raise InputError("--amplitude and --height must be positive.\nGive them in SI units, at model scale.")
     named = out if out and out.suffix.lower() == ".csv" else None
-    _free(named)
+    check_new(named)
     identification.check_rig(rig, plan)
     if rig.wiring() and not (options.arm or options.emulate):
         raise InputError("These tests move the motor.\nAdd --arm, once pto check has passed.")
@@ -223,7 +204,7 @@ def identify(rig: Rig, plan: identification.Plan, options: Options, out: Path | 
         {"format": 1, "fault": found.fault, **figures, "steady_windows": windows, "warnings": found.warnings}
     )
     folder.write_summary(summary)
-    _finish(summary, _identified_rows(summary, rig), files, as_json)
+    finish(summary, _identified_rows(summary, rig), files, as_json)
     if found.fault:
         print(found.fault, file=sys.stderr)
     return not found.fault

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from math import isfinite
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ptoemu.lab.child import STOP_SIGNALS
 from ptoemu.lab.recorder import Result
@@ -37,9 +37,11 @@ class StopRequest:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """For a wait on the keyboard, which a signal would otherwise not end."""
+        """For a wait on the keyboard or on workers, which a signal would otherwise not end."""
         self._waiting = True
         try:
+            if self.asked:
+                raise StoppedError
             yield
         finally:
             self._waiting = False
@@ -66,6 +68,22 @@ def stopping_on_signals() -> Iterator[StopRequest]:
 
 def announce(step: str) -> None:
     print(f"{step} ...", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def counting(things: str, total: int, done: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, and a line for each step in a log. Call what it gives when one more is done."""
+    console = Console(stderr=True, highlight=False, markup=False)
+    columns = BarColumn(), MofNCompleteColumn(), TextColumn(things), TimeRemainingColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=total, completed=done)
+
+        def advance() -> None:
+            bar.advance(task)
+            if not console.is_terminal:
+                console.print(f"{bar.tasks[0].completed:.0f}/{total} {things}")
+
+        yield advance
 
 
 def follow(run: Run, stop: StopRequest) -> Result:

@@ -1,9 +1,7 @@
 """What the terminal shows after a run."""
 
-import os
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -12,6 +10,7 @@ from rich.table import Table
 from ptoemu.drivers.bench import STILL_ON
 from ptoemu.lab.recorder import Result
 from ptoemu.records.folder import RunFolder, to_json
+from ptoemu.ui.output import number, short
 from ptoemu.ui.plot import plot_run
 
 Figures = dict[str, Any]
@@ -41,19 +40,15 @@ def present(result: Result, as_json: bool, full_scale: bool = False) -> None:
             console.print(_agreement(agreement))
         for warning in summary["warnings"]:
             console.print(f"Note: {warning}", style="yellow", soft_wrap=True)
-        console.print(f"Record: {_short(folder.path)}", soft_wrap=True)
+        console.print(f"Record: {short(folder.path)}", soft_wrap=True)
         if plotted:
-            console.print(f"Plot:   {_short(folder.plot)}", soft_wrap=True)
+            console.print(f"Plot:   {short(folder.plot)}", soft_wrap=True)
     if summary["fault"]:
         # What the fault said of force still being on is out of date: `not_off` has the last word.
         cause = "\n".join(line for line in summary["fault"].split("\n") if not line.startswith(STILL_ON))
         print(f"Fault at {summary['fault_time']:.3f} s: {cause}", file=sys.stderr)
     for alarm in summary["not_off"]:
         Console(stderr=True, highlight=False, markup=False).print(alarm, style="bold white on red", soft_wrap=True)
-
-
-def _short(path: Path) -> str:
-    return os.path.relpath(path) if path.is_relative_to(Path.cwd()) else str(path)
 
 
 def _headline(summary: Figures) -> str:
@@ -64,10 +59,6 @@ def _headline(summary: Figures) -> str:
         periods = f", {window['periods']} whole wave periods" if window["periods"] else ""
         line += f" Figures from {window['start']:.1f} to {window['end']:.1f} s{periods}."
     return line
-
-
-def number(value: float | None, form: str = ".4g", unit: str = "") -> str:
-    return "-" if value is None else f"{format(value, form).replace('%', ' %')} {unit}".strip()
 
 
 def _power_rows(figures: Figures, efficiency: float) -> Iterator[tuple[str, str]]:
@@ -89,6 +80,9 @@ def _axis_rows(axis: Figures, summary: Figures) -> Iterator[tuple[str, str]]:
     for gain in ("damping", "stiffness"):
         realised = number(axis[f"realised_{gain}"], ".2f" if 1 <= abs(axis["realised_damping"] or 0) < 1e4 else ".4g")
         yield f"{gain.capitalize()}, realised (commanded)", f"{realised} ({number(axis[gain])}) {units[gain]}"
+    if "final_damping" in axis:
+        final = (f"{axis[f'final_{gain}']:.4g} {units[gain]}" for gain in ("damping", "stiffness"))
+        yield "Self-tuned gains at the end", ", ".join(final)
     if "position_error" in axis:
         yield "Position error, rms", number(axis["position_error_rms"], ".2g", units["position"])
     else:

@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import pto
 from scipy.io import loadmat, netcdf_file
 
+from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Layout, RecordWriter, Variable, create_record
 
 
@@ -69,3 +70,7 @@ def test_a_moved_folder_repeats_its_run(finished_run):
     pto("run", "moved/config.toml", "--out", "again")
     with xr.open_dataset("moved/run.nc") as first, xr.open_dataset("again/run.nc") as second:
         assert first.equals(second)
+
+
+def test_commands_started_in_the_same_second_get_a_folder_each():
+    assert len({RunFolder.create(None, "tune", with_events=False).path for _ in range(3)}) == 3

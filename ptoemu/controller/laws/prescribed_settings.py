@@ -1,118 +1,15 @@
-"""[law]: each kind's keys, and building it."""
+"""The keys of the laws that follow a signal or a simulated float."""
 
-from dataclasses import dataclass
 from math import inf, pi, tau
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from ptoemu.controller.laws import GAINS, Law, Reactive
-from ptoemu.controller.prescribed import Hybrid, PrescribedForce, PrescribedMotion, Servo, VirtualFloat
-from ptoemu.controller.signals import PEAK_OVER_MEAN_SPEED, Chirp, Ramp, Signal, Sines, Step
+from ptoemu.controller.laws.common import Law, LawCommon, Means
+from ptoemu.controller.laws.prescribed import Hybrid, PrescribedForce, PrescribedMotion
+from ptoemu.controller.laws.signals import PEAK_OVER_MEAN_SPEED, Chirp, Ramp, Signal, Sines, Step
 from ptoemu.errors import SettingError
-from ptoemu.settings import NonNegative, Positive, Settings
-
-
-@dataclass(frozen=True)
-class Means:
-    """What a law may need from outside its own table, in the body's units."""
-
-    servo: Servo | None = None
-    slow_speed: float = 1.0
-    recording: Signal | None = None
-    virtual_float: VirtualFloat | None = None
-    force_delay: float = 0.0
-    position_noise: float = 0.0
-
-
-def _absorbing(damping: float | None) -> float | None:
-    if damping is not None and damping < 0:
-        raise ValueError(
-            "is negative, so the motor would pump energy into the body.\n"
-            "Use 0 or more: the law already applies the minus sign."
-        )
-    return damping
-
-
-class GainChange(Settings):
-    """New gains from a time on. Those left out stay as they are."""
-
-    at: NonNegative
-    damping: float | None = None
-    stiffness: float | None = None
-    inertia: float | None = None
-    preload: float | None = None
-
-    _check_damping = field_validator("damping")(_absorbing)
-
-    def gains(self) -> dict[str, float]:
-        return self.model_dump(exclude={"at"}, exclude_none=True)
-
-
-class LawCommon(Settings):
-    preload: float = 0.0
-    blend: Positive = 1.0
-    changes: list[GainChange] = Field(default_factory=list)
-
-    @model_validator(mode="after")
-    def _changes_only_its_gains(self) -> Self:
-        for index, change in enumerate(self.changes):
-            for name in change.gains().keys() - self.gains().keys():
-                raise SettingError(f"changes.{index}.{name}", "is not a gain of this kind of law.\nLeave it out.")
-        return self
-
-    def gains(self) -> dict[str, float]:
-        return {name: getattr(self, name, 0.0) for name in GAINS}
-
-    def moves(self) -> bool:
-        """Whether it says where the body is to be."""
-        return False
-
-    def highest_hz(self) -> float:
-        return 0.0
-
-
-class LinearLaw(LawCommon):
-    damping: float
-
-    _check_damping = field_validator("damping")(_absorbing)
-
-    def build(self, means: Means) -> Law:
-        gains = self.gains()
-        return Reactive(gains["damping"], gains["stiffness"], gains["inertia"])
-
-
-def _refuse_reactive_terms(gains: dict[str, Any], prefix: str = "") -> None:
-    for name in ("stiffness", "inertia"):
-        if gains.get(name):
-            raise SettingError(
-                prefix + name,
-                f'= {gains[name]} has no place in a damper.\nSet law.kind = "reactive", or leave {name} out.',
-            )
-
-
-class DamperSettings(LinearLaw):
-    kind: Literal["damper"]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _allow_zero_reactive_terms(cls, table: Any) -> Any:
-        if not isinstance(table, dict):
-            return table
-        _refuse_reactive_terms(table)
-        return {key: value for key, value in table.items() if key not in ("stiffness", "inertia")}
-
-    @model_validator(mode="after")
-    def _stays_a_damper(self) -> Self:
-        for index, change in enumerate(self.changes):
-            _refuse_reactive_terms(change.gains(), f"changes.{index}.")
-        return self
-
-
-class ReactiveSettings(LinearLaw):
-    kind: Literal["reactive"]
-    stiffness: float = 0.0
-    inertia: float = 0.0
+from ptoemu.settings import NonNegative, Positive
 
 
 class PositionedLaw(LawCommon):
@@ -121,9 +18,6 @@ class PositionedLaw(LawCommon):
 
     inertia: Positive | None = None
     bandwidth_hz: Positive | None = None
-
-    def gains(self) -> dict[str, float]:
-        return {"preload": self.preload}
 
     def moves(self) -> bool:
         return True
@@ -270,19 +164,3 @@ class HybridSettings(PositionedLaw):
         assert means.servo is not None
         assert means.virtual_float is not None
         return Hybrid(means.virtual_float, means.servo, self.inertia, means.force_delay, 3 * means.position_noise)
-
-
-LawSettings = Annotated[
-    DamperSettings
-    | ReactiveSettings
-    | HoldSettings
-    | ParkSettings
-    | SineSettings
-    | MultisineSettings
-    | ChirpSettings
-    | StepSettings
-    | RampSettings
-    | RecordSettings
-    | HybridSettings,
-    Field(discriminator="kind"),
-]

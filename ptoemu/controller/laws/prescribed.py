@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import nan
 from typing import Protocol
 
+from ptoemu.controller.laws.signals import PEAK_OVER_MEAN_SPEED, Signal, ease
 from ptoemu.controller.motion import Motion
-from ptoemu.controller.signals import PEAK_OVER_MEAN_SPEED, Signal, ease
 
 DIFFERENCE = 0.002  # s each way, for a signal's derivatives
 RESTART_AFTER = 0.5  # s without a call, which means that the axis was disarmed in between

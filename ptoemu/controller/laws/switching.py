@@ -1,0 +1,110 @@
+"""Phase control with no power given back: dampers that hold the body, or let it go, each time that it turns."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import ClassVar, Literal
+
+from ptoemu.controller.laws.common import Law, Means
+from ptoemu.controller.laws.linear import DampedLaw
+from ptoemu.controller.laws.prescribed import RESTART_AFTER, Servo
+from ptoemu.controller.motion import Motion
+from ptoemu.settings import NonNegative, Positive
+
+MOVING_IN_NOISES = 10.0
+# s over which the force changes, centred on the moment that it should. A true step would be late by as long as the
+# slew limit took over it, and the accelerometer's reading of it would not be believed.
+SWITCHING = 0.02
+
+
+@dataclass(slots=True)
+class Turns:
+    """Finds the moments at which the velocity changes sign. Noise about rest makes none."""
+
+    moving: float
+    lead: float = 0.0  # by which they are foreseen
+    at: float = -inf
+    _heading: float = 0.0
+
+    def now(self, motion: Motion) -> bool:
+        velocity = motion.velocity + self.lead * motion.acceleration
+        if self._heading * velocity < 0:
+            self.at, self._heading = motion.time + self.lead, 0.0
+            return True
+        if abs(motion.velocity) > self.moving and velocity * motion.velocity > 0:
+            self._heading = motion.velocity
+        return False
+
+
+def _switched(since: float) -> float:
+    return max(0.0, min(1.0, 0.5 + since / SWITCHING))
+
+
+@dataclass(slots=True)
+class Latching:
+    """Holding the body at each end of its swing delays it, which suits waves longer than its natural period."""
+
+    damping: float
+    latch_time: float
+    turns: Turns
+    servo: Servo
+    local: tuple[float, float] = (0.0, 0.0)
+    _held_at: float = nan
+    _last: float = nan
+
+    def force(self, motion: Motion) -> float:
+        if not (dt := motion.time - self._last) < RESTART_AFTER:
+            self.turns, dt = Turns(self.turns.moving, self.turns.lead), 0.0
+        self._last, servo = motion.time, self.servo
+        if _switched(motion.time - self.turns.at - self.latch_time) == 1 and self.turns.now(motion):
+            # The force that cancels the acceleration is fed forward, so the body does not sag.
+            self._held_at = motion.position + motion.velocity * SWITCHING / 3
+            servo.integral = -servo.body.inertia * motion.acceleration - servo.body.stiffness * motion.position
+        since, free = motion.time - self.turns.at, -self.damping * motion.velocity
+        if not (held := _switched(since) - _switched(since - self.latch_time)):
+            self.local = (self.damping, 0.0)
+            return free
+        damping, stiffness = servo.feedback()
+        self.local = (self.damping + held * (damping - self.damping), held * stiffness)
+        return free + held * (servo.force(motion, dt, self._held_at, 0.0, 0.0) - free)
+
+
+class LatchingSettings(DampedLaw):
+    OWN_GAINS: ClassVar[tuple[str, ...]] = ("damping", "latch_time")
+
+    kind: Literal["latching"]
+    latch_time: NonNegative
+    bandwidth_hz: Positive | None = None
+
+    def needs_a_servo(self) -> bool:
+        return True
+
+    def build(self, means: Means) -> Law:
+        assert means.servo is not None
+        turns = Turns(MOVING_IN_NOISES * means.velocity_noise, SWITCHING / 2)
+        return Latching(self.damping, self.latch_time, turns, means.servo)
+
+
+@dataclass(slots=True)
+class Declutching:
+    """The body runs free from each turn, and gathers speed before the damper takes hold again."""
+
+    damping: float
+    declutch_time: float
+    turns: Turns
+    local: tuple[float, float] = (0.0, 0.0)
+
+    def force(self, motion: Motion) -> float:
+        self.turns.now(motion)
+        damping = self.damping * _switched(motion.time - self.turns.at - self.declutch_time)
+        self.local = (damping, 0.0)
+        return -damping * motion.velocity
+
+
+class DeclutchingSettings(DampedLaw):
+    OWN_GAINS: ClassVar[tuple[str, ...]] = ("damping", "declutch_time")
+
+    kind: Literal["declutching"]
+    declutch_time: NonNegative
+
+    def build(self, means: Means) -> Law:
+        return Declutching(self.damping, self.declutch_time, Turns(MOVING_IN_NOISES * means.velocity_noise))

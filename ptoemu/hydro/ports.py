@@ -1,0 +1,44 @@
+"""A linear device as its PTOs see it: how it moves when they are idle, and how it yields to their forces."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ptoemu.hydro.sea import Array, Spectrum
+
+BANDS_IN_AN_OCTAVE = 40
+NEGLIGIBLE = 1e-9  # of the sea's variance
+
+
+@dataclass(frozen=True)
+class Ports:
+    """position = free + compliance @ force, at each frequency."""
+
+    omega: Array
+    free: Array  # (frequency, port)
+    compliance: Array  # (frequency, port, port)
+
+    @cached_property
+    def _apart(self) -> bool:
+        return not (self.compliance * (1 - np.eye(self.free.shape[1]))).any()
+
+    def positions(self, pto: Array) -> Array:
+        """`pto` is each port's force for a unit of position, against it, over (..., frequency, port)."""
+        if self._apart:
+            return np.asarray(self.free / (1 + np.einsum("wii->wi", self.compliance) * pto))
+        system = np.eye(self.free.shape[1]) + self.compliance * pto[..., None, :]
+        return np.asarray(np.linalg.solve(system, np.broadcast_to(self.free, system.shape[:-1])[..., None])[..., 0])
+
+
+def banded(spectrum: Spectrum) -> Spectrum:
+    """The same sea in a few hundred components, for a search that tries thousands of gains."""
+    if len(spectrum.omega) == 1:
+        return spectrum
+    band = np.floor(np.log2(spectrum.omega / spectrum.omega[0]) * BANDS_IN_AN_OCTAVE).astype(int)
+    variance, along, moment = (
+        np.bincount(band, weights)
+        for weights in (spectrum.variance, spectrum.along, spectrum.variance * spectrum.omega)
+    )
+    kept = variance > NEGLIGIBLE * variance.sum()
+    return Spectrum(moment[kept] / variance[kept], variance[kept], along[kept])

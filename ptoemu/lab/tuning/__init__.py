@@ -1,0 +1,1 @@
+"""Finding the best gains: on paper, in simulation and in the tank."""

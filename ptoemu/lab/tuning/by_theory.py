@@ -1,0 +1,117 @@
+"""The best gains of a linear law, in the frequency domain."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ptoemu.analysis.search import Array, maximise
+from ptoemu.errors import SettingError
+from ptoemu.hydro.ports import banded
+from ptoemu.hydro.theory import electrical_power
+from ptoemu.lab import linear
+from ptoemu.lab.tuning.goal import BARRED, Figures, Goal, scoring
+from ptoemu.lab.tuning.outcome import Landscape, Outcome, first_of
+from ptoemu.lab.tuning.space import Space
+
+CHECKED_IN_TURN = 64  # candidates, best first; judging stability costs a hundred times as much as the power
+
+
+def landscape_of(space: Space, warnings: list[str]) -> Landscape:
+    rig = space.rig
+    ports = linear.ports_in(rig, linear.linear_bodies(rig, warnings), banded(rig.sea.spectrum()))
+    regular = rig.sea.kind == "regular"
+
+    def figures(points: Array) -> Figures:
+        keys = [space.keys(name, points) for name in rig.axes]
+        impedances = [linear.law_impedance(a, own, ports.omega) for a, own in zip(rig.axes.values(), keys, strict=True)]
+        found = linear.Response.of(ports, impedances)
+        apparent, crest, travels, pushes, score = (
+            found.force * found.velocity,
+            found.crest(rig),
+            [],
+            [],
+            np.zeros(len(points)),
+        )
+        for index, (axis, own) in enumerate(zip(rig.axes.values(), keys, strict=True)):
+            position, force = found.position[:, index], found.force[:, index]
+            centre, steady = linear.steady_state(axis, own.get("stiffness", axis.law.gains().get("stiffness", 0.0)))
+            travel, push = linear.at_the_motor(
+                axis, centre, crest[:, index] * position, steady + crest[:, index] * force
+            )
+            travels.append(travel)
+            pushes.append(push)
+            powers = found.absorbed[:, index], apparent[:, index]
+            score += scoring(rig).in_theory(*powers, force / axis.lever, position * axis.lever, regular)
+        mean, peak = found.absorbed.sum(axis=1), ((found.absorbed + apparent) * crest**2 / 2).sum(axis=1)
+        return {
+            "electrical_power_w": electrical_power(found.absorbed, apparent, rig.analysis.efficiency).sum(axis=1),
+            "mean_power_w": mean,
+            "score": score,
+            "peak_motor_force": np.max(pushes, axis=0),
+            "peak_stroke": np.max(travels, axis=0),
+            "peak_to_average": peak / np.where(mean > 0, mean, np.nan),
+        }
+
+    return figures
+
+
+def best_stable(space: Space, merit: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Stability seldom binds, so it is only brought in if it does."""
+    best = maximise(merit, low, high)
+    if space.stable(best[None])[0]:
+        return best
+    verdicts: dict[bytes, bool] = {}
+
+    def where_stable(points: Array) -> Array:
+        merits = np.nan_to_num(merit(points), nan=-np.inf)
+        # Only the best stable candidate of each line of the search matters.
+        for line in np.split(np.arange(len(points)), np.flatnonzero(np.diff(points[:, :-1], axis=0).any(axis=1)) + 1):
+            for index in line[np.argsort(-merits[line])][:CHECKED_IN_TURN]:
+                if (key := points[index].round(3).tobytes()) not in verdicts:
+                    verdicts[key] = bool(space.stable(points[index, None])[0])
+                if verdicts[key]:
+                    break
+                merits[index] = -(BARRED**2)
+        return merits
+
+    best = maximise(where_stable, low, high)
+    steps = np.vstack([np.zeros(len(best)), np.eye(len(best)), -np.eye(len(best))])
+    beside = np.clip(best + 0.002 * steps, low, high)  # verdicts were shared between neighbours
+    return np.asarray(beside[np.argmax(np.where(space.stable(beside), merit(beside), -np.inf))])
+
+
+def tune_by_theory(space: Space, goal: Goal, warnings: list[str], ignoring_caps: bool = False) -> Outcome:
+    rig = space.rig
+    for name, axis in rig.axes.items():
+        with rig.blaming(name):
+            if not linear.is_linear(axis):
+                raise SettingError("law.kind", f'= "{axis.law.kind}" is not linear.\nAdd --method sim.')
+            for key in ("max_force", "max_power"):
+                if getattr(axis.law, key) and not ignoring_caps:
+                    raise SettingError(f"law.{key}", "makes the law nonlinear.\nAdd --method sim.")
+    landscape = landscape_of(space, warnings)
+    with np.errstate(all="ignore"):
+        best = best_stable(space, lambda points: goal.merit(landscape(points)), space.low, space.high)
+    if not space.stable(best[None])[0]:
+        return Outcome("theory", space, goal, None, {}, warnings=[*warnings, "No gains in this range are stable."])
+    figures = first_of(landscape(best[None]))
+    for axis in (axis for axis in rig.axes.values() if axis.limits):
+        for name, peak, most, key in (
+            ("force", figures["peak_motor_force"], axis.limited().force, "limits.force"),
+            ("stroke", figures["peak_stroke"], axis.usable_stroke(), "the soft end stop"),
+        ):
+            if peak > most * 1.001:
+                way_out = f"Add --max-{name} {most:.3g} to keep within it, or --method sim to see its effect."
+                warnings.append(f"These gains take the motor's {name} to {peak:.3g}, beyond {key}. {way_out}")
+    return Outcome("theory", space, goal, best, figures, landscape, warnings=warnings)
+
+
+def first_guess(space: Space, goal: Goal) -> Outcome | None:
+    """For the methods that take time, where theory has anything to say."""
+    rig = space.rig
+    if not all(
+        linear.is_linear(axis) and axis.body and axis.body.hydro and not axis.body.dry for axis in rig.axes.values()
+    ):
+        return None
+    guess = tune_by_theory(space, goal, [], ignoring_caps=True)
+    return None if guess.best is None else guess

@@ -1,0 +1,79 @@
+"""What is to be made as large as it can be, and within which limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import inf
+
+import numpy as np
+
+from ptoemu.analysis.competition import Scoring, electrical
+from ptoemu.analysis.search import Array
+from ptoemu.errors import InputError, suggest
+from ptoemu.lab.rig import Rig
+
+Figures = dict[str, Array]
+"""Each of FIGURES, with a value for each candidate."""
+
+OBJECTIVES = {"electrical": "electrical_power_w", "absorbed": "mean_power_w", "score": "score"}
+LIMITS = {"force": "peak_motor_force", "stroke": "peak_stroke", "peak_to_average": "peak_to_average"}
+FIGURES = (*OBJECTIVES.values(), *LIMITS.values())
+BARRED = 1e30  # below any objective
+
+
+@dataclass(frozen=True)
+class Goal:
+    objective: str = "electrical"
+    limits: Mapping[str, float] = field(default_factory=dict)  # by the names in LIMITS
+
+    def __post_init__(self) -> None:
+        if self.objective not in OBJECTIVES:
+            raise InputError(f'--objective "{self.objective}" is not known.\n{suggest(self.objective, OBJECTIVES)}')
+        for name, most in self.limits.items():
+            if not (least := float(name == "peak_to_average")) < most < inf:
+                raise InputError(
+                    f"--max-{name.replace('_', '-')} {most:g} cannot be met.\nGive a value above {least:g}."
+                )
+
+    @property
+    def figure(self) -> str:
+        return OBJECTIVES[self.objective]
+
+    def usage(self, figures: Figures) -> Array:
+        """The largest share of a limit that each candidate takes. With no power there is no peak-to-average."""
+        shares = [np.nan_to_num(figures[LIMITS[name]] / most, nan=1e6) for name, most in self.limits.items()]
+        return np.asarray(np.max([np.zeros(len(figures[self.figure])), *shares], axis=0))
+
+    def merit(self, figures: Figures, most: float = 1.0) -> Array:
+        """The objective. Candidates beyond a limit come below all others, the further the lower."""
+        usage = self.usage(figures)
+        return np.where(usage <= most * (1 + 1e-9), figures[self.figure], -BARRED * usage)
+
+
+def scoring(rig: Rig) -> Scoring:
+    return Scoring(rig.analysis.score_force, rig.analysis.score_stroke)
+
+
+def at_motors(rig: Rig, position: Array, force: Array) -> tuple[Array, Array]:
+    """Travel and force, from the bodies', all over (time, axis)."""
+    travels, forces = [], []
+    for index, axis in enumerate(rig.axes.values()):
+        linkage, own = axis.linkage.build(), position[:, index]
+        grid = np.linspace(own.min(), own.max(), 200)
+        travels.append(np.interp(own, grid, [linkage.travel(each) for each in grid]))
+        forces.append(force[:, index] / np.interp(own, grid, [linkage.lever(each) for each in grid]))
+    return np.transpose(travels), np.transpose(forces)
+
+
+def figures_of(rig: Rig, position: Array, velocity: Array, force: Array) -> dict[str, float]:
+    """From evenly spaced samples over (time, axis). Powers and scores add up, and peaks are the worst axis's."""
+    (travel, push), power = at_motors(rig, position, force), -force * velocity
+    mean = float(power.sum(axis=1).mean())
+    scores = [scoring(rig).parts(*each)["score"] for each in zip(power.T, push.T, travel.T, strict=True)]
+    return {
+        "electrical_power_w": float(electrical(power, rig.analysis.efficiency).sum(axis=1).mean()),
+        "mean_power_w": mean,
+        "score": float(np.nansum(scores)),
+        "peak_motor_force": float(np.abs(push).max()),
+        "peak_stroke": float(np.abs(travel).max()),
+        "peak_to_average": float(power.sum(axis=1).max()) / mean if mean > 0 else np.nan,
+    }

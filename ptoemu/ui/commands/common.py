@@ -1,0 +1,50 @@
+"""The options that commands share."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ptoemu.lab.recorder import Result
+    from ptoemu.lab.rig import Rig
+
+REFUSED, FAILED = 2, 3
+
+RigName = Annotated[str, typer.Argument(metavar="RIG", help="A rig file, or a shipped rig such as wavestar.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting, as in law.damping=12.")
+]
+Out = Annotated[Path | None, typer.Option(help="The run folder. Default: a new dated one under runs/.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else, on standard output.")]
+Arm = Annotated[bool, typer.Option("--arm", help="Energise a real drive. Without it, the drive is only read.")]
+Emulate = Annotated[bool, typer.Option("--emulate", help="Run against an emulator of the rig's hardware.")]
+ClearFault = Annotated[
+    bool, typer.Option("--clear-fault", help="With --arm: acknowledge the error that a drive shows.")
+]
+FullScale = Annotated[bool, typer.Option("--full-scale", help="Give the results at full scale, by scale.ratio.")]
+Realtime = Annotated[bool, typer.Option("--realtime", help="Run a simulated rig at the pace of the clock.")]
+WorkerCount = Annotated[int | None, typer.Option("--workers", help="Processes for simulations. Default: all cores.")]
+LowForce = Annotated[float | None, typer.Option(help="At the motor. Default: a twentieth of limits.force.")]
+
+
+def load(rig: str, overrides: list[str] | None, more: Mapping[str, Any] | None = None) -> "Rig":
+    from ptoemu.lab.rig import load_rig
+    from ptoemu.lab.rig_file import parse_overrides
+
+    return load_rig(rig, parse_overrides(overrides or []), more)
+
+
+def report_file(path: Path, message: str, as_json: bool) -> None:
+    import json
+
+    print(json.dumps({"file": str(path)}) if as_json else message)
+
+
+def report_run(result: "Result", as_json: bool, full_scale: bool = False) -> None:
+    from ptoemu.ui.results import present
+
+    present(result, as_json, full_scale)
+    if result.summary["outcome"] == "fault" or "position" in result.summary.get("replay", {}).get("dead_channels", ()):
+        raise typer.Exit(FAILED)

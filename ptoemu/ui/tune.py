@@ -1,0 +1,251 @@
+"""`pto tune` in the terminal."""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ptoemu.errors import InputError, suggest
+from ptoemu.lab.extension import write_extension
+from ptoemu.lab.rig import Rig
+from ptoemu.lab.run import Run
+from ptoemu.lab.scales import figure_units, unit_of
+from ptoemu.lab.setup import Options
+from ptoemu.lab.trials import StoppedError
+from ptoemu.lab.tuning.by_simulation import Search, simulated
+from ptoemu.lab.tuning.by_sweep import analyse_sweep
+from ptoemu.lab.tuning.by_theory import tune_by_theory
+from ptoemu.lab.tuning.goal import LIMITS
+from ptoemu.lab.tuning.matrix import Matrix, Request, Sea
+from ptoemu.lab.tuning.outcome import Outcome, Tried
+from ptoemu.lab.tuning.space import build_space, with_fixed_gains
+from ptoemu.lab.tuning.sweep_plan import plan_sweep
+from ptoemu.lab.workers import Workers
+from ptoemu.records.folder import RunFolder, plain
+from ptoemu.records.sheets import write_rows
+from ptoemu.ui import tune_plots
+from ptoemu.ui.output import check_new, finish, number, short
+from ptoemu.ui.progress import counting, follow, stopping_on_signals
+
+METHODS = ("theory", "sim", "sweep")
+_BINDING: dict[str | None, str] = {
+    None: "none",
+    "force": "--max-force",
+    "stroke": "--max-stroke",
+    "peak_to_average": "--max-peak-to-average",
+    "stability": "the stable range, with its margin",
+    "range": "the end of the range that was searched; better gains may lie beyond",
+    "limits.force": "limits.force: the motor saturates",
+    "limits.stroke": "the soft end stop",
+    "fault": "a fault at gains close by",
+}
+
+
+@dataclass(frozen=True)
+class Flags:
+    request: Request
+    table: Path | None
+    hold: int | None
+    duration: float | None
+    options: Options
+    workers: Workers
+    out: Path | None
+    full_scale: bool
+    as_json: bool
+
+    def check(self, matrix: bool) -> None:
+        method, options = self.request.method, self.options
+        if method not in METHODS:
+            raise InputError(f'--method "{method}" is not known.\n{suggest(method, METHODS)}')
+        live = {"gains": self.table, "hold": self.hold is not None, "arm": options.arm, "emulate": options.emulate}
+        for flag in (
+            flag for flag, given in (live | {"realtime": options.realtime}).items() if given and method != "sweep"
+        ):
+            raise InputError(f"--{flag} is for a sweep on the live rig.\nAdd --method sweep.")
+        if method == "sweep" and matrix:
+            raise InputError(
+                "A sweep is made in the one sea that the tank is making.\nUse --set sea.height=..., and so on."
+            )
+        if self.table and self.request.vary:
+            raise InputError("--gains and --vary both say which gains to try.\nGive one of them.")
+        if self.duration is not None and not 0 < self.duration <= 86_400:
+            raise InputError(f"--duration {self.duration:g} is out of range.\nGive seconds, up to a day.")
+        self.workers.check()
+
+
+def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags: Flags) -> bool:
+    """`load` gives the rig with more overrides. Returns whether gains were found."""
+    flags.check(seas is not None)
+    method, warnings = flags.request.method, list[str]()
+    timed = {} if flags.duration is None or method == "sweep" else {"loop.duration": flags.duration}
+    if seas is not None:
+        return _matrix(lambda more: load({**timed, **more}), seas, flags)
+    named = flags.out if flags.out and flags.out.suffix.lower() == ".toml" else None
+    out = None if named else flags.out
+    check_new(named)
+    RunFolder.check_free(out)
+    given = with_fixed_gains(load({}), warnings)
+    given.froude(required=flags.full_scale)
+    rig = given.varied(timed)
+    if method == "sweep":
+        outcome, folder = _sweep(rig, flags, out, warnings)
+        given = outcome.space.rig
+    else:
+        outcome = _theory(rig, flags, warnings) if method == "theory" else _simulation(simulated(rig), flags, warnings)
+        folder = RunFolder.create(out, f"{rig.name}_tune", with_events=False)
+
+    summary, files = rig.with_full_scale(plain(outcome.summary())), {"folder": folder.path}
+    folder.write_summary(summary)
+    if outcome.tried:
+        files["table"] = folder.path / "candidates.csv"
+        write_rows(files["table"], summary["candidates"], _units(rig, summary, summary["candidates"]))
+    if outcome.best is not None:
+        tune_plots.plot_outcome(outcome, summary, files.setdefault("plot", folder.plot))
+    if outcome.feasible:
+        files["rig"] = named or folder.path / "rig.toml"
+        write_extension(given, outcome.space.overrides(summary["gains"]), files["rig"], f"pto tune --method {method}")
+    finish(summary, _rows(rig, summary | summary["full_scale"] if flags.full_scale else summary), files, flags.as_json)
+    if summary.get("fault") or not outcome.feasible:
+        print(summary.get("fault") or _failure(summary), file=sys.stderr)
+    return outcome.feasible and not summary.get("fault")
+
+
+def _theory(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
+    return tune_by_theory(build_space(rig, flags.request.vary), flags.request.goal, warnings)
+
+
+def _simulation(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
+    space, goal = build_space(rig, flags.request.vary), flags.request.goal
+
+    def tell(tried: Tried) -> None:
+        gains = ", ".join(f"{name} {value:.4g}" for name, value in tried.values.items())
+        print(f"{gains}: {tried.fault or format(tried.figures[goal.figure], '.4g')}", file=sys.stderr, flush=True)
+
+    search = None
+    with stopping_on_signals() as stop, suppress(StoppedError), flags.workers.executor() as pool, stop.interruptible():
+        search = Search(space, goal, pool.map, tell)
+        return search.run(warnings)
+    outcome = (search or Search(space, goal, map)).outcome(
+        [*warnings, "Stopped early, so this is only the best so far."]
+    )
+    outcome.more["outcome"] = "stopped"
+    return outcome
+
+
+def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str]) -> tuple[Outcome, RunFolder]:
+    request, options = flags.request, flags.options
+    if rig.wiring() and not (options.arm or options.emulate):
+        raise InputError("A sweep moves the motor.\nAdd --arm, once pto check has passed, or --emulate.")
+    sweep = plan_sweep(rig, request.goal, list(request.vary), flags.table, flags.hold, flags.duration, warnings)
+    folder = RunFolder.create(out, f"{rig.name}_tune", with_events=False)
+    periods = round((sweep.steps[0].end - sweep.steps[0].at) / sweep.period)
+    print(
+        f"{len(sweep.steps)} steps of {periods} wave periods: {sweep.rig.loop.duration:.0f} s in all.", file=sys.stderr
+    )
+    try:
+        with stopping_on_signals() as stop:
+            run = follow(Run(sweep.rig, options, folder.path / "run"), stop)
+    finally:
+        with suppress(OSError):
+            folder.path.rmdir()  # only if the run never began
+    for alarm in run.summary["not_off"]:
+        print(alarm, file=sys.stderr)
+    return analyse_sweep(sweep, request.goal, run, warnings), folder
+
+
+def _failure(summary: dict[str, Any]) -> str:
+    if summary["gains"] is None:
+        return f"No gains were found. {summary['warnings'][-1]}"
+    flag, nearest = _BINDING[summary["binding"]], number(summary[LIMITS[summary["binding"]]])
+    return f"No gains keep within the limits. The nearest need {flag} {nearest}.\nRaise it, or tune for a smaller sea."
+
+
+def _units(rig: Rig, summary: dict[str, Any], rows: list[dict[str, Any]]) -> dict[str, str | None]:
+    known = figure_units(*rig.units)
+    return {name: summary["units"].get(name) or unit_of(name, known) for row in rows[:1] for name in row}
+
+
+def _span(ends: list[float], unit: str = "") -> str:
+    return f"{ends[0]:.3g} to {ends[1]:.3g} {unit}".strip()
+
+
+def _rows(rig: Rig, summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    motor, method = rig.units[1], summary["method"]
+    effort = {"sim": f", {summary['runs']} runs", "sweep": f", {len(summary['candidates'])} steps"}.get(method, "")
+    yield "Method", method + effort + f" in {summary.get('tank_time_s', 0):.0f} s" * (method == "sweep")
+    if "ratio" in summary:
+        yield "Scale", f"full, from 1:{summary['ratio']:g}"
+    for name, value in (summary["gains"] or {}).items():
+        unit = summary["units"][name]
+        yield f"{'Best' if summary['feasible'] else 'Nearest'} {name}", number(value, unit=unit)
+        for key, title in (("confidence_95", "  95 % confidence"), ("range_98", "  98 % of the best from")):
+            if summary.get(key):
+                yield title, _span(summary[key][name], unit)
+    if summary["gains"] is None:
+        return
+    for key, title, unit in (
+        ("electrical_power_w", f"Electrical power (efficiency {summary['efficiency']:g})", "W"),
+        ("mean_power_w", "Mean absorbed power", "W"),
+        ("score", "Competition's score", ""),
+    ):
+        interval = summary.get(f"confidence_95_{key}")
+        yield (
+            title,
+            number(summary[key], unit=unit) + (f" ({interval[0]:.4g} to {interval[1]:.4g})" if interval else ""),
+        )
+    yield "Peak-to-average", number(summary["peak_to_average"], ".2f")
+    yield "Peak force at the motor", number(summary["peak_motor_force"], ".3g", motor.force)
+    yield "Peak stroke", number(summary["peak_stroke"], ".3g", motor.position)
+    yield "Limit that binds", _BINDING[summary["binding"]]
+
+
+def _matrix(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea], flags: Flags) -> bool:
+    load({}).froude(required=flags.full_scale)
+    matrix = Matrix(load, seas, flags.request, flags.out)
+    folder, rig = matrix.folder, matrix.space.rig
+    if matrix.waiting:
+        print(f"If it is interrupted, repeat the command with --out {short(folder.path)}", file=sys.stderr)
+        with (
+            stopping_on_signals() as stop,
+            suppress(StoppedError),
+            counting("seas", len(matrix.rigs), matrix.resumed) as advance,
+            flags.workers.executor() as pool,
+            stop.interruptible(),
+        ):
+            matrix.fill(pool, advance)
+    summary = rig.with_full_scale(matrix.summary())
+    folder.write_summary(summary)
+    shown, files = summary | summary["full_scale"] if flags.full_scale else summary, {"folder": folder.path}
+    rows = [_flat(cell, summary["units"]) for cell in shown["seas"]]
+    if rows:
+        write_rows(files.setdefault("table", folder.path / "matrix.csv"), rows, _units(rig, summary, rows))
+        tune_plots.plot_matrix(rows, shown, files.setdefault("plot", folder.plot))
+    power, heading = flags.request.goal.figure, "Score" if summary["objective"] == "score" else "Power (W)"
+    table = [("Height (m)", "Period (s)", *(name.capitalize() for name in summary["units"]), heading, "Binds")]
+    table += [
+        (*(number(row[key]) for key in ("height", "period", *summary["units"], power)), row["binding"] or "")
+        for row in rows
+    ]
+    if annual := shown["annual"]:
+        table.append(
+            ("Annual mean", f"{annual['coverage']:.0%} of it", *[""] * len(summary["units"]), number(annual.get(power)))
+        )
+    if matrix.waiting:
+        summary["warnings"].append(
+            f"Stopped with {len(matrix.waiting)} seas to go. Resume with --out {short(folder.path)}"
+        )
+    finish(summary, table, files, flags.as_json)
+    return bool(matrix.waiting) or any(cell["feasible"] for cell in summary["seas"])
+
+
+def _flat(cell: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    """Gains that break a limit are no answer, so they and their figures are left empty."""
+    found = cell if cell["feasible"] else {}
+    row = {key: cell[key] for key in ("height", "period", "gamma")} | {n: found.get("gains", {}).get(n) for n in names}
+    row |= {key: found.get(key) for key in ("electrical_power_w", "mean_power_w", "score", *LIMITS.values())}
+    for name in names:
+        ends = (found.get("range_98") or {}).get(name, (None, None))
+        row |= {f"lowest_{name}": ends[0], f"highest_{name}": ends[1]}
+    return row | {"binding": cell["binding"]}
