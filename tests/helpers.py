@@ -41,6 +41,11 @@ def pto_json(*arguments, status=0):
     return json.loads(pto(*arguments, "--json", status=status).stdout)
 
 
+def sets(overrides):
+    # With these separators JSON's objects are TOML's inline tables.
+    return [f"--set={key}={json.dumps(value, separators=(',', '='))}" for key, value in overrides.items()]
+
+
 def reactive(damping, stiffness=0.0, inertia=0.0):
     return {"law.kind": "reactive", "law.damping": damping, "law.stiffness": stiffness, "law.inertia": inertia}
 

@@ -18,11 +18,14 @@ Field = Callable[[Array], Array]
 # By the number of variables: points in the first scan, in each closer one, and how many of those there are.
 _ZOOMS = {1: (61, 21, 6), 2: (25, 9, 9), 3: (9, 5, 7)}
 MOST_VARIABLES = max(_ZOOMS)
+MOST_TURNS = 15
 RIDGE = 1e-7  # lets two trials that nearly coincide differ a little
 
 
 def maximise(merit: Field, low: Array, high: Array) -> Array:
     """Zooms in on each variable with the later ones at their best, so it follows ridges and edges of any shape."""
+    if len(low) > MOST_VARIABLES:
+        return _in_turn(merit, low, high)
     first, closer, rounds = _ZOOMS[len(low)]
 
     def best_after(given: Array) -> tuple[Array, Array]:
@@ -43,6 +46,23 @@ def maximise(merit: Field, low: Array, high: Array) -> Array:
         return points[top], merits[top]
 
     return np.asarray(best_after(np.empty((1, 0)))[0][0])
+
+
+def _in_turn(merit: Field, low: Array, high: Array) -> Array:
+    """One variable at a time, which serves where they hardly affect one another, as the floats of an array."""
+    best, reach = (low + high) / 2, high - low
+    for _ in range(MOST_TURNS):
+        before = best.copy()
+        for index in range(len(best)):
+            span = reach[index]
+            while span > 1e-4:
+                line = np.tile(best, (13, 1))
+                line[:, index] = np.clip(best[index] + span * np.linspace(-1, 1, 13), low[index], high[index])
+                best, span = line[np.argmax(np.nan_to_num(merit(line), nan=-np.inf))], span / 6
+        if (moved := np.abs(best - before).max()) < 2e-3:
+            break
+        reach = np.minimum(reach, 3 * moved)
+    return np.asarray(best)
 
 
 def extent(inside: Field, point: Array, index: int, low: float, high: float) -> tuple[float, float]:

@@ -38,6 +38,7 @@ class Surroundings:
     radiation: Sequence[tuple[complex, complex]] = ()
     modelled: BodyFigures | None = None  # the body as a self-tuning law is told it
     efficiency: float = 1.0
+    pressure_scale: float = 1.0
     curve: tuple[list[float], list[float]] | None = None
     law_channels: tuple[str, ...] = ()
 
@@ -88,6 +89,7 @@ def build_means(settings: ControlSettings, period: float, around: Surroundings) 
         body=around.modelled or around.body,
         radiation=around.radiation,
         efficiency=around.efficiency,
+        pressure_scale=around.pressure_scale,
         servo=build_servo(settings, period, around.body),
         recording=around.recording,
         curve=around.curve,
@@ -123,6 +125,7 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
         fallback_force=limits.continuous_force or inf,
         force_sign=-1.0 if settings.hybrid else 1.0,
         cap=Cap(most_force or 1e300, most_power or inf) if most_force or most_power else None,
+        independent=safety.on_other_fault == "continue",
         law_channels=around.law_channels,
     )
     if around.supervised:

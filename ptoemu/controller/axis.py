@@ -9,6 +9,7 @@ from ptoemu.controller.force_loop import ForceLoop
 from ptoemu.controller.gains import GainBlend
 from ptoemu.controller.laws.adaptive import Adaptive
 from ptoemu.controller.laws.common import GAINS, Law
+from ptoemu.controller.laws.pneumatic import Chamber
 from ptoemu.controller.limits import Cap, Limiter
 from ptoemu.controller.linkage import Linkage
 from ptoemu.controller.motion import Motion
@@ -45,6 +46,7 @@ class Axis:
     force_sign: float = 1.0  # -1 in a hybrid test, where the load cell faces the PTO instead of the body
     supervisor: Supervisor | None = None  # only a replayed table goes without
     cap: Cap | None = None
+    independent: bool = False  # it goes on when another axis has a fault
     law_channels: tuple[str, ...] = ()  # recorded after CHANNELS, and NaN if they are another axis's
     command: float = 0.0
     events: list[dict[str, Any]] = field(default_factory=list)
@@ -106,12 +108,15 @@ class Axis:
             self.supervisor.heat if self.supervisor else 0.0,
             *gains.values,
             *reading,
-            *(self.law_channels and self._law_values()),
+            *(self.law_channels and self._law_values(force)),
         )
 
-    def _law_values(self) -> list[float]:
-        now, law = self.gains.now, self.law
-        return [now.get(name[4:], nan) if name[:4] == "law_" else getattr(law, name, nan) for name in self.law_channels]
+    def _law_values(self, force: float) -> list[float]:
+        now, law, own = self.gains.now, self.law, {}
+        if isinstance(law, Chamber):
+            law.flow *= self.machine.level > 0 and self.machine.fault is None  # or its last value would stand
+            own = law.channels(force - self.machine.level * self.gains.preload)
+        return [own[name] if name in own else now.get(name[4:], nan) for name in self.law_channels]
 
     def freeze(self, frozen: bool) -> None:
         if isinstance(self.law, Adaptive):

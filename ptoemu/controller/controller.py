@@ -45,7 +45,7 @@ class Controller:
                 axis.machine.clear()
                 if axis.machine.locked:
                     axis.note("The rig is locked out, so the fault stays. Find its cause, then start a new run.", True)
-            elif kind == "trip":
+            elif kind == "trip" and not (order.get("for_another") and axis.independent):
                 axis.trip(
                     order["cause"],
                     axis.when_blind if order["reaction"] == "blind" else Reaction[order["reaction"].upper()],
@@ -77,4 +77,5 @@ class Controller:
             self._states[index] = state
             self.events.append({"kind": "state", **stamp, "state": state.name.lower()})
             for other in self.axes if state is State.FAULT else ():
-                other.trip(f"Axis {axis.name} has a fault.", Reaction.DAMP)
+                if not other.independent:
+                    other.trip(f"Axis {axis.name} has a fault.", Reaction.DAMP)

@@ -26,6 +26,7 @@ NOTE_INTERVAL = 5.0  # s between two events of one kind
 class SafetySettings(Settings):
     damping: NonNegative | None = None
     when_blind: Literal["release", "preload", "hold"] = "release"
+    on_other_fault: Literal["damp", "continue"] = "damp"
     soft_stop: Annotated[float, Field(ge=0.3, le=1)] = 0.85
     force_tolerance: Positive | None = None
     oscillation_hz: Positive | None = None

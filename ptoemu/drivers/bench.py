@@ -231,7 +231,8 @@ class Bench:
             for axis, reaction in reactions.items():
                 if reaction == "drive_off" and self.drives[axis].energised:
                     self.drives[axis].goal = Goal.OFF
-                self.alarms.append({"kind": "trip", "cause": cause, "reaction": reaction, "axis": axis})
+                alarm = {"kind": "trip", "cause": cause, "reaction": reaction, "axis": axis}
+                self.alarms.append(alarm | {"for_another": True} if reaction == "damp" else dict(alarm))
 
 
 def still_on(drive: Drive) -> str:

@@ -23,10 +23,18 @@ class Ports:
     def _apart(self) -> bool:
         return not (self.compliance * (1 - np.eye(self.free.shape[1]))).any()
 
+    @cached_property
+    def _modes(self) -> tuple[Array, Array, Array]:
+        values, vectors = np.linalg.eig(self.compliance)
+        return values, vectors, np.linalg.solve(vectors, self.free[..., None])[..., 0]
+
     def positions(self, pto: Array) -> Array:
-        """`pto` is each port's force for a unit of position, against it, over (..., frequency, port)."""
+        """`pto` is each port's force for a unit of position, against it, over (candidate, frequency, port)."""
         if self._apart:
             return np.asarray(self.free / (1 + np.einsum("wii->wi", self.compliance) * pto))
+        if pto.size > 100 * self.free.size and (pto == pto[..., :1]).all():  # like PTOs leave the modes apart
+            values, vectors, shares = self._modes
+            return np.asarray((vectors @ (shares / (1 + values * pto)).transpose(1, 2, 0)).transpose(2, 0, 1))
         system = np.eye(self.free.shape[1]) + self.compliance * pto[..., None, :]
         return np.asarray(np.linalg.solve(system, np.broadcast_to(self.free, system.shape[:-1])[..., None])[..., 0])
 

@@ -25,11 +25,13 @@ class Probe:
     table: Coefficients | None = None
     cosine: bool = False  # an axisymmetric body in surge or pitch feels only what runs along x
     x: float = 0.0
+    y: float = 0.0
 
     def transfer(self, omega: Array, degrees: Array, depth: float | None) -> Array:
         along = np.cos(np.radians(degrees))
         felt = 1.0 if self.table is None else self.table.excitation_at(omega) * (along if self.cosine else 1.0)
-        return np.asarray(felt * np.exp(-1j * wavenumber(omega, depth) * along * self.x))
+        downstream = along * self.x + np.sin(np.radians(degrees)) * self.y
+        return np.asarray(felt * np.exp(-1j * wavenumber(omega, depth) * downstream))
 
 
 AT_ORIGIN = Probe()

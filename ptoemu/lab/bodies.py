@@ -1,6 +1,6 @@
 """From a rig's settings to its bodies in the water, and the simulator that moves them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil
 from pathlib import Path
@@ -11,11 +11,13 @@ from ptoemu.errors import SettingError
 from ptoemu.hydro.radiation import RadiationModel, fit_radiation
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.hydro.series import Series
-from ptoemu.hydro.table import Coefficients, read_coefficients
+from ptoemu.hydro.table import Coefficients
 from ptoemu.hydro.waves import Probe, wave_series
+from ptoemu.lab.coupling import Content, Group, load_groups, table_in
 from ptoemu.lab.rig import AxisSettings, Rig
+from ptoemu.sim.coupled_plant import CoupledBodies, PortPlant
 from ptoemu.sim.faults import Faults
-from ptoemu.sim.plant import LONGEST_STEP, Plant
+from ptoemu.sim.plant import LONGEST_STEP, Actuated, Plant
 from ptoemu.sim.sensors import SimulatedSensors
 from ptoemu.sim.settings import BodySettings
 from ptoemu.sim.simulator import SimulatedAxis, Simulator
@@ -28,8 +30,9 @@ RADIANS_PER_STEP = 0.03  # of the body's own oscillation; the integrator's error
 
 @dataclass(frozen=True)
 class Hydrodynamics:
-    table: Coefficients | None
-    radiation: RadiationModel
+    table: Coefficients | None  # in a group, with the other bodies held still
+    radiation: RadiationModel  # none in a group, which has its own
+    group: Group | None = None
 
 
 STILL_AIR = Hydrodynamics(None, RadiationModel(np.empty(0, complex), np.empty(0, complex), 0.0, 0.0))
@@ -37,31 +40,32 @@ STILL_AIR = Hydrodynamics(None, RadiationModel(np.empty(0, complex), np.empty(0,
 
 def load_hydrodynamics(rig: Rig, strict: bool = True) -> dict[str, Hydrodynamics]:
     """Each axis's table and radiation fit. Unless `strict`, a table that is not there counts as none."""
-    found = dict.fromkeys(rig.axes, STILL_AIR)
+    contents = {}
     for name, axis in rig.axes.items():
-        if axis.body and axis.body.hydro and not axis.body.dry:
-            path = Path(axis.body.hydro)
-            if path.is_file():
-                found[name] = _fitted(_Content(path.read_bytes(), path))
-            elif strict:
-                with rig.blaming(name):
-                    raise SettingError(
-                        "body.hydro", f"names {path}, which is not a file.\nGive its path from the file that names it."
-                    )
-    return found
-
-
-@dataclass(frozen=True)
-class _Content:
-    """A file as a cache's key: an edit makes it another, and a copy does not."""
-
-    data: bytes
-    path: Path = field(compare=False)
+        body = axis.body
+        with rig.blaming(name):
+            for key in ("hydro", "lone") if body and strict and not body.dry else ():
+                if (path := getattr(body, key)) and not Path(path).is_file():
+                    way_out = "Give its path from the file that names it."
+                    raise SettingError(f"body.{key}", f"names {path}, which is not a file.\n{way_out}")
+            if body and body.against and not body.hydro:
+                raise SettingError("body.against", "needs body.hydro too.\nName the table of the bodies.")
+        if body and body.hydro and not body.dry and Path(body.hydro).is_file():
+            contents[name] = Content(Path(body.hydro).read_bytes(), Path(body.hydro))
+    coupled = {
+        name: Hydrodynamics(group.table.own(group.own_mode(name)), STILL_AIR.radiation, group)
+        for group in load_groups(rig, contents)
+        for name in group.axes
+    }
+    return {
+        name: coupled.get(name) or (_fitted(contents[name]) if name in contents else STILL_AIR) for name in rig.axes
+    }
 
 
 @lru_cache(maxsize=8)
-def _fitted(content: _Content) -> Hydrodynamics:
-    table = read_coefficients(content.path)
+def _fitted(content: Content) -> Hydrodynamics:
+    table = table_in(content)
+    assert isinstance(table, Coefficients)
     return Hydrodynamics(table, fit_radiation(table))
 
 
@@ -80,12 +84,21 @@ def build_simulator(rig: Rig, warnings: list[str]) -> Simulator:
 
 def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, SimulatedAxis]:
     """Each axis's plant and sensors, with a whole number of steps in `period`."""
-    axes = {}
+    axes, plants = {}, dict[str, Actuated]()
     for name, hydro in load_hydrodynamics(rig).items():
         axis = rig.axes[name]
         with rig.blaming(name):
+            if axis.column:
+                way_out = "To simulate it, make the water's surface a mode of body.hydro, with body.against the hull."
+                raise SettingError("column", f"is a linear model, for pto predict and pto tune only.\n{way_out}")
             check_sea(rig, axis, hydro, warnings)
-            axes[name] = _simulated_axis(rig, name, hydro, period)
+            axis.check_reach("sim.end_stop", _end_stop(axis))
+            if name not in plants:
+                group = hydro.group
+                plants |= (
+                    _coupled_plants(rig, group, period, warnings) if group else {name: _plant(rig, axis, hydro, period)}
+                )
+            axes[name] = _with_sensors(name, axis, plants[name], period)
         if (friction := axis.sim.in_force().actuator.friction) > 0.5 * axis.limited().force:
             warnings.append(f"sim.actuator.friction = {friction:g} is large against limits.force. Is it this motor's?")
         if axis.sim.end_stop and axis.sim.end_stop <= axis.limited().stroke:
@@ -93,9 +106,26 @@ def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, Si
     return axes
 
 
-def _simulated_axis(rig: Rig, name: str, hydro: Hydrodynamics, period: float) -> SimulatedAxis:
-    axis, sea = rig.axes[name], rig.sea
-    sim, body = axis.sim.in_force(), axis.body
+def _end_stop(axis: AxisSettings) -> float:
+    return axis.sim.end_stop or END_STOP_OVER_STROKE * axis.limited().stroke
+
+
+def _coupled_plants(rig: Rig, group: Group, period: float, warnings: list[str]) -> dict[str, Actuated]:
+    _check_fit(group.radiation.error, warnings)
+    step, tables = period / ceil(period / LONGEST_STEP - 1e-9), map(group.table.own, range(len(group.table.names)))
+    excitation = [wave_series(rig.sea, rig.loop.duration, Probe(table)) for table in tables]
+    bodies, axes = (
+        CoupledBodies(group.structure, group.radiation, excitation, step),
+        map(rig.axes.__getitem__, group.axes),
+    )
+    return {
+        name: PortPlant(bodies, index, axis.linkage.build(), axis.sim.in_force().actuator, _end_stop(axis), step)
+        for index, (name, axis) in enumerate(zip(group.axes, axes, strict=True))
+    }
+
+
+def _plant(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, period: float) -> Plant:
+    sea, sim, body = rig.sea, axis.sim.in_force(), axis.body
     if axis.hybrid:
         body = sim.bench.as_body() if sim.bench else None
     if body is None:
@@ -108,17 +138,20 @@ def _simulated_axis(rig: Rig, name: str, hydro: Hydrodynamics, period: float) ->
             "body.hydro", 'is missing, so waves cannot move the body.\nName a table, or use a "still" sea.'
         )
     body = wet_body(body, hydro)
-    end_stop = sim.end_stop or END_STOP_OVER_STROKE * axis.limited().stroke
-    axis.check_reach("sim.end_stop", end_stop)
     natural = (body.stiffness / (body.inertia + hydro.radiation.added_mass_infinite)) ** 0.5
     if natural > 300:
         raise SettingError(
             "body.stiffness", f"gives a natural frequency of {natural:.3g} rad/s, unlike any float's.\nCheck its units."
         )
     steps = ceil(period * max(1 / LONGEST_STEP, natural / RADIANS_PER_STEP) - 1e-9)
-    excitation, faults = excitation_series(rig, body, hydro), Faults(sim.faults)
+    excitation = excitation_series(rig, body, hydro)
+    return Plant(body, hydro.radiation, excitation, axis.linkage.build(), sim.actuator, _end_stop(axis), period / steps)
+
+
+def _with_sensors(name: str, axis: AxisSettings, plant: Actuated, period: float) -> SimulatedAxis:
+    sim, steps = axis.sim.in_force(), round(period / plant.step_size)
+    faults = Faults(sim.faults)
     faults.update(0.0)
-    plant = Plant(body, hydro.radiation, excitation, axis.linkage.build(), sim.actuator, end_stop, period / steps)
     turns = axis.linkage.units()[0].turns
     sensors = SimulatedSensors(plant, axis.sensors, sim.sensors, faults, turns, f"{sim.seed} {name}")
     return SimulatedAxis(plant, sensors, faults, steps, sim.ideal, -1.0 if axis.hybrid else 1.0)
@@ -126,7 +159,7 @@ def _simulated_axis(rig: Rig, name: str, hydro: Hydrodynamics, period: float) ->
 
 def excitation_series(rig: Rig, body: BodySettings, hydro: Hydrodynamics) -> Series:
     sea = rig.sea if hydro.table else SeaSettings()
-    return wave_series(sea, rig.loop.duration, Probe(hydro.table, body.cosine))
+    return wave_series(sea, rig.loop.duration, Probe(hydro.table, body.cosine, body.x, body.y))
 
 
 def check_sea(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings: list[str], strict: bool = True) -> None:
@@ -141,7 +174,11 @@ def check_sea(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings: list
         warnings.append('sea.gamma has no effect on a Bretschneider sea; use sea.kind = "jonswap".')
     if table is None or axis.body is None:
         return
-    _check_directions(sea, axis.body)
+    _check_directions(sea, axis.body.model_copy(update={"axisymmetric": False}) if hydro.group else axis.body)
+    if hydro.group and (axis.body.x or axis.body.y):
+        raise SettingError("body.x" if axis.body.x else "body.y", "is in the coupled table already.\nLeave it out.")
+    if hydro.group and hydro.group.warning:
+        warnings.append(hydro.group.warning)
     waves = sea.kind != "record" or sea.quantity == "elevation"
     shares = (stage.spectrum().share_outside(table.omega[0], table.omega[-1]) for _, stage in sea.stages())
     if waves and (outside := max(shares)) > 0.02:
@@ -153,9 +190,13 @@ def check_sea(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings: list
         if outside > MOST_OUTSIDE and strict:
             raise SettingError(key, f"{problem}\nUse a sea at model scale, or a wider table.")
         warnings.append(f"{key} {problem} There it is extrapolated.")
-    if hydro.radiation.error > POOR_FIT:
+    _check_fit(hydro.radiation.error, warnings)
+
+
+def _check_fit(error: float, warnings: list[str]) -> None:
+    if error > POOR_FIT:
         warnings.append(
-            f"The radiation fit misses the table of body.hydro by {hydro.radiation.error:.0%} of its peak. "
+            f"The radiation fit misses the table of body.hydro by {error:.0%} of its peak. "
             "Check that added mass and damping come from one solution, in SI units."
         )
 

@@ -16,7 +16,9 @@ from ptoemu.drivers.bench import Tap
 from ptoemu.drivers.device import Drive
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import SettingError
+from ptoemu.hydro.radiation import fit_radiation
 from ptoemu.lab.bodies import STILL_AIR, Hydrodynamics, check_sea, excitation_series, load_hydrodynamics, wet_body
+from ptoemu.lab.coupling import check_springs
 from ptoemu.lab.gain_check import GainCheck
 from ptoemu.lab.law_files import force_curve, prescribed_signal
 from ptoemu.lab.rig import AxisSettings, Rig
@@ -74,7 +76,7 @@ def build_controller(rig: Rig, warnings: list[str], judged: bool = True, supervi
     for name, settings in control_settings(rig).items():
         axis, hydro = rig.axes[name], hydrodynamics[name]
         with rig.blaming(name):
-            model = _loop_model(axis, settings, hydro, rig.period)
+            model = _loop_model(name, axis, settings, hydro, rig.period)
             check = GainCheck(settings, rig.period, model, bool(axis.body and axis.body.dry))
             around = Surroundings(
                 body=model.body if model else None,
@@ -85,15 +87,19 @@ def build_controller(rig: Rig, warnings: list[str], judged: bool = True, supervi
                 supervised=supervised,
                 most_damping=inf if axis.law.linear() else check.most_damping(),
                 efficiency=rig.analysis.efficiency,
+                pressure_scale=rig.pressure_scale,
                 curve=force_curve(axis),
                 law_channels=rig.law_channels,
             )
             if isinstance(axis.law, AdaptiveSettings) and model:
-                around = _with_its_own_model(around, axis.law, model)
+                fit = fit_radiation(hydro.table) if hydro.group and hydro.table else hydro.radiation
+                around = _with_its_own_model(around, axis.law, replace(model, radiation=fit))
             checks[name] = replace(check, means=build_means(settings, rig.period, around))
             if judged:
                 checks[name].check_law(warnings)
             axes.append(build_axis(name, settings, rig.period, around))
+        if judged and hydro.group and not axis.safety.allow_unstable and name == hydro.group.axes[-1]:
+            check_springs(rig, hydro.group)
     return Built(Controller(axes, rig.period, _schedule(rig)), checks, hydrodynamics)
 
 
@@ -116,11 +122,15 @@ def _with_its_own_model(around: Surroundings, law: AdaptiveSettings, true: LoopM
     return replace(around, modelled=body, radiation=list(modes))
 
 
-def _loop_model(axis: AxisSettings, settings: ControlSettings, hydro: Hydrodynamics, period: float) -> LoopModel | None:
+def _loop_model(
+    name: str, axis: AxisSettings, settings: ControlSettings, hydro: Hydrodynamics, period: float
+) -> LoopModel | None:
     if isinstance(axis.law, HybridSettings):
         return LoopModel(settings, period, BodyFigures(axis.law.inertia), STILL_AIR.radiation)
-    if axis.body is None:
+    if axis.body is None or axis.column:
         return None
+    if hydro.group:  # radiation only adds damping, so leaving it out errs on the safe side
+        return LoopModel(settings, period, hydro.group.figures(name), hydro.radiation)
     body = wet_body(axis.body, hydro)
     figures = BodyFigures(body.inertia + hydro.radiation.added_mass_infinite, body.stiffness, body.damping)
     return LoopModel(settings, period, figures, hydro.radiation)

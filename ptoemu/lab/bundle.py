@@ -8,10 +8,9 @@ from typing import Self
 import tomli_w
 
 from ptoemu.lab.rig import Rig
+from ptoemu.lab.rig_file import FILE_KEYS
 from ptoemu.plugins import source_file
 from ptoemu.records.folder import RunFolder
-
-_NAMED = (("body", "hydro", "hydro"), ("law", "file", "signal"), ("sea", "file", "sea"))
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Bundle:
         for scope in (tables, *tables.get("axes", {}).values()):
             law = scope.get("law", {})
             own = ":" in law.get("kind", "")
-            for table, key, stem in _NAMED:
+            for (table, key), stem in FILE_KEYS.items():
                 if not (own and table == "law") and (path := Path(scope.get(table, {}).get(key, ""))).is_file():
                     scope[table][key] = packed(path, stem)
             if own and (source := source_file(law["kind"], law.get("folder"))):

@@ -15,6 +15,11 @@ from ptoemu.records.netcdf import Layout, Variable
 Meanings = dict[str, tuple[str, str]]  # the units and the long name of each channel
 Group = tuple[Sequence[str], bool]
 """Channels that follow one another in a row, and whether the group repeats for each axis."""
+_PNEUMATIC = {
+    "pressure": ("Pa", "chamber pressure that the motor makes, above the atmosphere"),
+    "flow": ("m3/s", "flow out through the turbine"),
+    "pneumatic_power": ("W", "pressure * flow"),
+}
 
 
 def force_sources(rig: Rig) -> list[str]:
@@ -61,6 +66,7 @@ def _meanings(rig: Rig) -> Meanings:
     units = law_units(body)
     return {
         **{name: (units.get(name[4:], "1"), f"commanded law.{name[4:]}") for name in rig.law_channels},
+        **{name: meaning for name, meaning in _PNEUMATIC.items() if name in rig.law_channels},
         "time": ("s", "time since the first tick"),
         "position": (body.position, "estimated position of the body"),
         "velocity": (body.velocity, "estimated velocity of the body"),

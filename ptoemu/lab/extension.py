@@ -10,7 +10,7 @@ import tomli_w
 from ptoemu.errors import InputError
 from ptoemu.lab import scales, shipped
 from ptoemu.lab.rig import Rig
-from ptoemu.lab.rig_file import FORMAT, OVERRIDE, merged_tables
+from ptoemu.lab.rig_file import FILE_KEYS, FORMAT, OVERRIDE, merged_tables
 
 
 def write_extension(rig: Rig, settings: Mapping[str, Any], target: Path, author: str) -> None:
@@ -19,11 +19,10 @@ def write_extension(rig: Rig, settings: Mapping[str, Any], target: Path, author:
     source = source / "config.toml" if source.is_dir() else source
     tables = merged_tables([layer for layer in rig.varied(settings).layers if layer.source == OVERRIDE])
     for scope in (tables, *tables.get("axes", {}).values()):
-        if (hydro := scope.get("body", {}).get("hydro")) and Path(hydro).parent != shipped.FOLDER:
-            scope["body"]["hydro"] = relative(Path(hydro), target.parent)
-        for table, key in (("law", "file"), ("law", "folder"), ("sea", "file")):
+        for table, key in (*FILE_KEYS, ("law", "folder")):
             if path := scope.get(table, {}).get(key):
-                scope[table][key] = relative(Path(path), target.parent)
+                own = Path(path).parent != shipped.FOLDER
+                scope[table][key] = relative(Path(path), target.parent) if own else Path(path).stem
         for name in {"sea", "law"} & scope.keys() if rig.scale.ratio else ():
             scope[name][scales.FLAG] = False  # by now they are at model scale, whatever the file that is extended says
     parent = source.stem if source.parent == shipped.FOLDER else relative(source, target.parent)

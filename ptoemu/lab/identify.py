@@ -1,19 +1,17 @@
 """Measuring a body's coefficients in the tank: static stiffness, free decay, radiation and diffraction."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from math import nan, pi, sqrt, tau
+from dataclasses import dataclass
+from math import pi, sqrt, tau
 from typing import Any
 
 import numpy as np
 
 from ptoemu.analysis import harmonics
 from ptoemu.analysis.harmonics import Array, SteadyWindow
-from ptoemu.errors import InputError, SettingError
-from ptoemu.hydro.table import FEWEST_FREQUENCIES, Coefficients
-from ptoemu.hydro.theory import LinearBody
+from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.hydro.water import wavenumber
-from ptoemu.lab.bodies import load_hydrodynamics
+from ptoemu.lab.identified import DECAY_CYCLES, LET_GO, Identified, Shown, heading_of
 from ptoemu.lab.rig import Rig
 from ptoemu.lab.trials import StoppedError, Taken, Trials
 
@@ -21,8 +19,8 @@ TESTS = ("static", "decay", "radiation", "diffraction")
 AALBORG_OMEGAS = np.linspace(pi, 8.256, 13)  # for a float whose resonance is near AALBORG_RESONANCE
 AALBORG_RESONANCE = 7.8
 STEADY_PERIODS = 10
-DECAY_CYCLES = 3
-START, FADE, SLOW_RAMP, PULL, LET_GO = 0.25, 2.0, 10.0, 3.0, 0.05  # s
+START, FADE, SLOW_RAMP, PULL = 0.25, 2.0, 10.0, 3.0  # s
+HOLD = {"kind": "hold", "start": 0.0}
 MOST_FORCE = 0.3  # of limits.force, or of the continuous force if that is less
 
 
@@ -34,37 +32,7 @@ class Plan:
     amplitude: float | None
     height: float | None
     periods: int
-
-
-@dataclass(frozen=True)
-class Shown:
-    """A test's main signal and the part of it that was used, for the plot."""
-
-    name: str
-    time: Array
-    values: Array
-    window: SteadyWindow | None
-
-
-@dataclass
-class Identified:
-    stiffness: float = nan
-    decay: tuple[float, float] = (nan, nan)
-    impedance: dict[float, complex] = field(default_factory=dict)
-    held: dict[float, tuple[complex, complex]] = field(default_factory=dict)  # force and position, for a unit wave
-    shown: list[Shown] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    fault: str | None = None
-
-    def impedance_at(self, omega: Array) -> Array:
-        known = sorted(self.impedance)
-        return np.interp(omega, known, [self.impedance[w] for w in known]) if known else np.zeros(len(omega))
-
-    def excitation(self) -> tuple[Array, Array]:
-        """What little the held body still moved is made good with its impedance."""
-        omega = np.array(sorted(self.held))
-        force, position = np.array([self.held[w] for w in omega.tolist()], complex).reshape(-1, 2).T
-        return omega, self.impedance_at(omega) * position - force
+    axes: Sequence[str] = ()  # that move; all by default
 
 
 def gauge_of(rig: Rig) -> tuple[str, float] | None:
@@ -77,45 +45,61 @@ def gauge_of(rig: Rig) -> tuple[str, float] | None:
 
 
 def check_rig(rig: Rig, plan: Plan) -> None:
-    if len(rig.axes) > 1:
-        raise InputError(f"{rig.source}: has several axes.\nIdentify one float at a time, with a rig file of one axis.")
-    ((name, axis),) = rig.axes.items()
-    with rig.blaming(name):
-        if axis.body is None:
-            raise SettingError(
-                "body", "is missing.\nGive its inertia, which tests in water cannot tell from added mass."
-            )
-        if not axis.sensors.force.enabled:
-            raise SettingError("sensors.force", "is missing, and these tests measure force.\nFit a load cell.")
-        if "diffraction" in plan.tests and gauge_of(rig) is None:
-            raise SettingError(
-                "channels",
-                'has no wave gauge, which the diffraction test needs.\nAdd one with measures = "elevation" and its x, '
-                "or choose the other tests with --test.",
-            )
+    for name in set(plan.axes) - set(rig.axes):
+        raise InputError(f'--axis "{name}" is not an axis of this rig.\n{suggest(name, rig.axes)}')
+    for name, axis in rig.axes.items():
+        with rig.blaming(name):
+            if axis.body is None:
+                raise SettingError(
+                    "body", "is missing.\nGive its inertia, which tests in water cannot tell from added mass."
+                )
+            if axis.body.against or axis.column or rig.bodies:
+                key = "body.against" if axis.body.against else "column" if axis.column else "bodies"
+                raise SettingError(
+                    key, "has a body that no motor can hold.\nClamp it, and leave it out of the rig file."
+                )
+            if not axis.sensors.force.enabled:
+                raise SettingError("sensors.force", "is missing, and these tests measure force.\nFit a load cell.")
+            if "diffraction" in plan.tests and gauge_of(rig) is None:
+                raise SettingError(
+                    "channels",
+                    'has no wave gauge, which the diffraction test needs.\nAdd one with measures = "elevation" and its '
+                    "x, or choose the other tests with --test.",
+                )
 
 
 class Identification:
+    """One axis moves at a time, and the others hold."""
+
     def __init__(self, trials: Trials, plan: Plan, ready: Callable[[str], None]) -> None:
         """`ready` asks the operator for something, and returns when it is done."""
         self._trials, self._plan, self._ready = trials, plan, ready
-        ((self._name, self._axis),) = trials.rig.axes.items()
-        body = trials.body(self._name)
-        assert body is not None
-        self._body, self._resonance = body, sqrt(body.stiffness / body.inertia)
+        self._movers = [name for name in trials.rig.axes if name in plan.axes or not plan.axes]
+        self._move(self._movers[0])
         usual = not self._resonance or 0.7 < self._resonance / AALBORG_RESONANCE < 1.4
         default = np.round(AALBORG_OMEGAS * (1 if usual else self._resonance / AALBORG_RESONANCE), 3).tolist()
         self.omegas: list[float] = sorted(set(plan.omegas)) or default
-        self.found = Identified()
+        self.found = Identified(list(trials.rig.axes))
+
+    def _move(self, name: str) -> None:
+        body = self._trials.body(name)
+        assert body is not None
+        self._name, self._axis, self._body = name, self._trials.rig.axes[name], body
+        self._resonance, self._label = (
+            sqrt(body.stiffness / body.inertia),
+            f" {name}" * (len(self._trials.rig.axes) > 1),
+        )
 
     def run(self) -> Identified:
         """What was measured before a stop or a fault is kept."""
         try:
             for test in (test for test in TESTS if test in self._plan.tests):
-                if self._resonance or test not in ("static", "decay"):
-                    getattr(self, f"_{test}")()
-                else:
-                    self.found.warnings.append(f"The {test} test was skipped, since body.stiffness is zero.")
+                for name in self._movers[: 1 if test == "diffraction" else None]:
+                    self._move(name)
+                    if self._resonance or test not in ("static", "decay"):
+                        getattr(self, f"_{test}")()
+                    else:
+                        self.found.warnings.append(f"The {test} test was skipped, since body.stiffness is zero.")
         except StoppedError:
             self.found.fault = self.found.fault or "Stopped before the end."
         return self.found
@@ -128,31 +112,39 @@ class Identification:
         return self._plan.amplitude or min(0.25 * limits.stroke / lever, most)
 
     def _take(self, name: str, seconds: float, law: dict[str, Any], sea: dict[str, Any] | None = None) -> Taken:
-        trial = self._trials.run(name, seconds, lambda _: {"law": law}, sea)
+        trial = self._trials.run(name, seconds, lambda axis: {"law": law if axis == self._name else HOLD}, sea)
         if trial.summary["fault"]:
             self.found.fault = f"In {name}: {trial.summary['fault']}"
             raise StoppedError
+        self._all = list(trial.axes.values())
         return trial.axes[self._name]
+
+    def _phasors(self, used: Array, omegas: Sequence[float]) -> Array:
+        """Of the last trial, over (omega, force or position, axis)."""
+        found = [
+            [harmonics.phasors(t.time[used], t.body[n][used], omegas) for t in self._all] for n in ("force", "position")
+        ]
+        return np.moveaxis(np.array(found), -1, 0)
 
     def _static(self) -> None:
         """One slow pass at constant speed, so that neither inertia nor damping enters the slope."""
         size = self._amplitude([0.0])
         law = {"kind": "ramp", "centre": -size, "amplitude": 2 * size, "duration": SLOW_RAMP, "start": START}
-        taken = self._take("static", START + 2 + SLOW_RAMP + 0.5, law | {"speed": 1.875 * size / 2})
+        taken = self._take(f"static{self._label}", START + 2 + SLOW_RAMP + 0.5, law | {"speed": 1.875 * size / 2})
         window, body = SteadyWindow(START + 3.5, START + 1.8 + SLOW_RAMP, 0.0), taken.body
         used = window.of(taken.time)
-        self.found.stiffness = float(np.polyfit(body["position"][used], body["force"][used], 1)[0])
-        self.found.shown.append(Shown("static: force", taken.time, body["force"], window))
+        self.found.stiffness[self._name] = float(np.polyfit(body["position"][used], body["force"][used], 1)[0])
+        self.found.shown.append(Shown(f"static{self._label}: force", taken.time, body["force"], window))
 
     def _decay(self) -> None:
         """A steady pull is let go. The force loop then holds zero, so the motor's friction takes no part."""
         pull, cycles = 0.5 * self._amplitude([0.0]) * self._body.stiffness, DECAY_CYCLES * tau / self._resonance
         law = {"kind": "step", "quantity": "force", "amplitude": pull, "duration": PULL, "start": START}
-        taken = self._take("decay", START + PULL + cycles + 1, law)
+        taken = self._take(f"decay{self._label}", START + PULL + cycles + 1, law)
         window = SteadyWindow(START + PULL + LET_GO, START + PULL + cycles, 0.0)
         used = window.of(taken.time)
-        self.found.decay = harmonics.free_decay(taken.time[used], taken.body["position"][used])
-        self.found.shown.append(Shown("decay: position", taken.time, taken.body["position"], window))
+        self.found.decay[self._name] = harmonics.free_decay(taken.time[used], taken.body["position"][used])
+        self.found.shown.append(Shown(f"decay{self._label}: position", taken.time, taken.body["position"], window))
 
     def _radiation(self) -> None:
         together = self._plan.multisine and len(self.omegas) > 1
@@ -161,19 +153,16 @@ class Identification:
             block, blocks = (tau / min(group[0], *np.diff(group)), 2) if together else (tau / group[0], STEADY_PERIODS)
             each = self._amplitude(group) / (len(group) / 2 if len(group) > 2 else len(group))
             law = {"kind": "multisine", "amplitude": each, "frequencies_hz": [w / tau for w in group], "start": START}
-            name = "radiation" if together else f"radiation {group[0]:g}"
+            name = f"radiation{self._label}" + f" {group[0]:g}" * (not together)
             taken = self._take(name, START + FADE + block * (blocks + 1.2 if together else self._plan.periods) + 1, law)
             if (window := self._window(name, taken, ("position", "force"), group, block, blocks)) is not None:
-                used = window.of(taken.time)
-                force, position = (
-                    harmonics.phasors(taken.time[used], taken.body[n][used], group) for n in ("force", "position")
-                )
-                self.found.impedance |= dict(zip(group, (force / position).tolist(), strict=True))
+                for omega, (force, position) in zip(group, self._phasors(window.of(taken.time), group), strict=True):
+                    self.found.moved.setdefault(omega, {})[self.found.axes.index(self._name)] = force, position
 
     def _diffraction(self) -> None:
         rig, gauge = self._trials.rig, gauge_of(self._trials.rig)
         assert gauge is not None
-        heading = self._axis.body.heading if self._axis.body else 0.0
+        heading = heading_of(rig)
         for nominal in self.omegas:
             length = tau / float(wavenumber(nominal, rig.sea.depth))
             height = self._plan.height or min(rig.sea.height or 0.01 * length, length / 20)
@@ -184,7 +173,7 @@ class Identification:
             sea = {"kind": "regular", "height": height, "period": tau / nominal, "direction": heading, "ramp": FADE}
             # Real waves need time to come down the tank.
             seconds = FADE + 1 + self._plan.periods * (1 + self._trials.needs_an_operator) * tau / nominal
-            taken = self._take(name := f"diffraction {nominal:g}", seconds, {"kind": "hold", "start": 0.0}, sea)
+            taken = self._take(name := f"diffraction {nominal:g}", seconds, HOLD, sea)
             if (
                 window := self._window(name, taken, (gauge[0], "force"), [nominal], tau / nominal, STEADY_PERIODS)
             ) is None:
@@ -193,9 +182,7 @@ class Identification:
             time, waves = taken.time[used], taken.body[gauge[0]][used]
             omega = harmonics.refined_frequency(time, waves, nominal)
             omega = nominal if abs(omega / nominal - 1) < 0.002 else omega
-            wave, force, position = (
-                harmonics.phasors(time, taken.body[n][used], [omega])[0] for n in (gauge[0], "force", "position")
-            )
+            wave, (force, position) = harmonics.phasors(time, waves, [omega])[0], self._phasors(used, [omega])[0]
             if abs(wave) < 0.1 * height / 2 or abs(wave) ** 2 / 2 < 0.5 * waves.var():
                 self.found.warnings.append(f"In {name} the gauge shows no such wave, so that frequency was left out.")
                 continue
@@ -217,52 +204,3 @@ class Identification:
             self.found.warnings.append(f"{name.capitalize()} varies by {window.spread:.0%} even in its steadiest part.")
         self.found.shown.append(Shown(f"{name}: force", taken.time, taken.body["force"], window))
         return window
-
-
-def to_table(rig: Rig, found: Identified) -> Coefficients | None:
-    """For use with the rig's own [body]: its inertia, stiffness and damping are taken out. Excitation may be NaN."""
-    body = next(iter(rig.axes.values())).body
-    assert body is not None
-    omega = np.array(sorted(found.impedance))
-    if len(omega) < FEWEST_FREQUENCIES:
-        return None
-    impedance, (measured_at, measured) = found.impedance_at(omega), found.excitation()
-    added = (body.stiffness - impedance.real) / omega**2 - body.inertia
-    excitation = np.full(len(omega), nan + 0j)
-    if len(measured_at) >= 2:
-        excitation = Coefficients(measured_at, measured_at, measured_at, measured, None).excitation_at(omega)
-    return Coefficients(omega, added, impedance.imag / omega - body.damping, excitation, None)
-
-
-def compare(rig: Rig, found: Identified) -> tuple[dict[str, Any], LinearBody | None]:
-    """Measurement beside what the rig file predicts, as far as it predicts anything."""
-    ((name, axis),) = rig.axes.items()
-    assert axis.body is not None
-    table = load_hydrodynamics(rig)[name].table
-    model = LinearBody(table, axis.body.inertia, axis.body.stiffness, axis.body.damping) if table else None
-    natural, ratio = nan, nan
-    if model and model.stiffness:
-        # Radiation's memory bends a decay away from any one period and ratio, so theory's goes through the same fit.
-        time = np.linspace(LET_GO, DECAY_CYCLES * tau * sqrt(model.inertia / model.stiffness), 400)
-        natural, ratio = harmonics.free_decay(time, model.released(time))
-    figures: dict[str, Any] = {
-        "static": {"stiffness": found.stiffness, "predicted_stiffness": axis.body.stiffness},
-        "decay": {
-            **{"natural_period": tau / found.decay[0], "predicted_natural_period": tau / natural},
-            **{"damping_ratio": found.decay[1], "predicted_damping_ratio": ratio},
-        },
-    }
-    radiated = np.array(sorted(found.impedance))
-    for test, (omega, measured) in (
-        ("radiation", (radiated, found.impedance_at(radiated))),
-        ("diffraction", found.excitation()),
-    ):
-        figures[test] = {
-            "omega": omega.tolist(),
-            "magnitude": np.abs(measured).tolist(),
-            "phase": np.angle(measured).tolist(),
-        }
-        if model and len(omega):
-            predicted = model.impedance(omega) if test == "radiation" else model.table.excitation_at(omega)
-            figures[test] |= harmonics.error_measures(predicted, measured)
-    return figures, model

@@ -1,9 +1,9 @@
-"""From a solver's output to a coefficient table at model scale, and a rig file to start from."""
+"""From a solver's output to a coefficient table at model scale."""
 
-import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import inf, isfinite, tau
+from math import inf, nan
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,16 @@ import numpy as np
 
 from ptoemu.controller.linkage import SLIDING, TURNING, Units
 from ptoemu.errors import InputError
+from ptoemu.hydro.coupled import Coupled
+from ptoemu.hydro.coupled_radiation import CoupledRadiation, fit_coupled
 from ptoemu.hydro.quality import fit_figures, flaws
-from ptoemu.hydro.radiation import RadiationModel, fit_radiation, wave_band
+from ptoemu.hydro.radiation import RadiationModel, fit_radiation
 from ptoemu.hydro.scaling import Froude
 from ptoemu.hydro.solvers.datasets import read_dataset
 from ptoemu.hydro.solvers.nemoh import read_nemoh
-from ptoemu.hydro.solvers.solution import RIGID, USUAL_DENSITY, Point, Solution
+from ptoemu.hydro.solvers.solution import RIGID, USUAL_DENSITY, Array, Mode, Point, Solution
 from ptoemu.hydro.solvers.wamit import read_wamit
-from ptoemu.hydro.table import FEWEST_FREQUENCIES, Coefficients
-from ptoemu.hydro.theory import LinearBody
-from ptoemu.hydro.water import GRAVITY, wavenumber
+from ptoemu.hydro.table import FEWEST_FREQUENCIES
 
 POOR_FIT = 0.03
 NEGLIGIBLE = 1e-4  # of the largest excitation in any mode
@@ -29,23 +29,25 @@ UNEXCITED = "Waves from this heading do not excite this mode. Try another --dof 
 
 @dataclass(frozen=True)
 class Request:
-    dof: str | None = None
+    """`hinges`, `origins`, `inertias` and `stiffnesses` hold none, one for all modes, or one for each."""
+
+    dofs: Sequence[str] = ()
     heading: float | None = None
-    hinge: str | None = None
-    origin: str | None = None
+    hinges: Sequence[str] = ()
+    origins: Sequence[str] = ()
     scale: str | None = None
     density: float | None = None
     length: float | None = None
-    inertia: float | None = None  # at the table's scale, as `stiffness` is
-    stiffness: float | None = None
+    inertias: Sequence[float] = ()  # at the table's scale, as `stiffnesses` are
+    stiffnesses: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
 class Imported:
-    table: Coefficients
-    fit: RadiationModel
-    units: Units
-    summary: dict[str, Any]
+    table: Coupled
+    fit: RadiationModel | CoupledRadiation  # the first for one mode
+    units: list[Units]
+    summary: dict[str, Any]  # the figures of the first mode, and under `modes` those of each
 
 
 def read_solution(path: Path, length: float | None = None) -> Solution:
@@ -82,177 +84,144 @@ def _ratio(text: str | None) -> float:
     return float(found[1])
 
 
-def import_table(path: Path, request: Request) -> Imported:
-    for name in ("density", "length", "inertia", "stiffness"):
-        value = getattr(request, name)
-        if value is not None and not (0 < value < inf or (name == "stiffness" and value == 0)):
-            raise InputError(f"--{name} {value:g} is not possible.\nGive a positive number, in SI units.")
-    ratio, hinge, solution = (
-        _ratio(request.scale),
-        _point(request.hinge, "--hinge"),
-        read_solution(path, request.length),
-    )
-    only = str(solution.modes[0].number) if len(solution.modes) == 1 else None
-    if (dof := request.dof or ("pitch" if hinge else only)) is None:
+def _for_each(given: Sequence[Any], count: int, flag: str) -> list[Any]:
+    if len(given) not in (0, 1, count) and count > 1:
+        raise InputError(f"{flag} is given {len(given)} times for {count} modes.\nGive it once, or for each --dof.")
+    return list(given) if len(given) == count else [given[-1] if given else None] * count
+
+
+def _modes(solution: Solution, request: Request) -> list[Mode]:
+    only = [str(solution.modes[0].number)] * (len(solution.modes) == 1)
+    if not (
+        dofs := [part for text in request.dofs for part in text.split(",")] or ["pitch"] * bool(request.hinges) or only
+    ):
         listed = ", ".join(f"{mode.number} ({mode.name or RIGID[mode.rigid]})" for mode in solution.modes)
         raise InputError(f"--dof is missing.\nGive the mode that the PTO works in, by name or number: {listed}.")
-    mode = solution.mode(dof)
-    shares = solution.about_hinge(mode, hinge, _point(request.origin, "--origin")) if hinge else {mode.number: 1.0}
-    full, heading = solution.reduce(shares, request.heading)
+    return list(dict.fromkeys(map(solution.mode, dofs)))
+
+
+def import_table(path: Path, request: Request) -> Imported:
+    numbers = {"density": [request.density], "length": [request.length]}
+    for name, values in (numbers | {"inertia": [*request.inertias], "stiffness": [*request.stiffnesses]}).items():
+        for value in values:
+            if value is not None and not (0 < value < inf or (name == "stiffness" and value == 0)):
+                raise InputError(f"--{name} {value:g} is not possible.\nGive a positive number, in SI units.")
+    ratio, hinges = _ratio(request.scale), [_point(text, "--hinge") for text in request.hinges]
+    solution = read_solution(path, request.length)
+    modes = _modes(solution, request)
+    hinges, origins = _for_each(hinges, len(modes), "--hinge"), _for_each(request.origins, len(modes), "--origin")
+    shares = [
+        solution.about_hinge(mode, hinge, _point(origin, "--origin")) if hinge else {mode.number: 1.0}
+        for mode, hinge, origin in zip(modes, hinges, origins, strict=True)
+    ]
+    full, heading = solution.reduce(dict(zip(map(solution.label, modes), shares, strict=True)), request.heading)
     if len(full.omega) < FEWEST_FREQUENCIES:
         raise InputError(
             f"{path}: has {len(full.omega)} frequencies.\nSolve at least {FEWEST_FREQUENCIES}; 50 is better."
         )
 
-    notes, density = solution.notes, request.density or solution.density or USUAL_DENSITY
+    density = request.density or solution.density or USUAL_DENSITY
+    notes = _notes(solution, modes, density, heading)
+    units = [TURNING if solution.turns(mode) else SLIDING for mode in modes]
+    table = _scaled(full, Froude(ratio, (solution.density or USUAL_DENSITY) / density), units)
+    table, fit, figures = _fit_one(table, notes) if len(modes) == 1 else _fit_together(table, notes)
+    excited = np.abs(full.excitation).max(axis=0) > NEGLIGIBLE * np.nanmax(np.abs(solution.excitation))
+    notes += [UNEXCITED] * (not excited.any())
+    inertias, stiffnesses = (
+        _for_each(request.inertias, len(modes), "--inertia"),
+        _for_each(request.stiffnesses, len(modes), "--stiffness"),
+    )
+    each = [
+        {
+            "mode": mode.number,
+            "name": solution.label(mode)
+            if len(modes) > 1
+            else RIGID[mode.rigid]
+            if mode.body < solution.bodies
+            else mode.name,
+            "shares": {str(number): share for number, share in shares[index].items()},
+            "excited": bool(excited[index]),
+            "inertia": _own(inertias[index], table.inertia, index),
+            "stiffness": _own(stiffnesses[index], table.stiffness, index),
+        }
+        for index, mode in enumerate(modes)
+    ]
+    summary = {
+        "solver": solution.solver,
+        **each[0],
+        "modes": each,
+        "heading": heading,
+        "scale": ratio,
+        "density": density,
+        "full_scale_density": solution.density or density,
+        "depth": (solution.depth or inf) / ratio,
+        "frequencies": len(table.omega),
+        "omega_range": [table.omega[0], table.omega[-1]],
+        "fit": figures,
+        "warnings": notes,
+    }
+    return Imported(table, fit, units, summary)
+
+
+def _own(given: float | None, matrix: Array | None, index: int) -> float:
+    return given if given is not None else nan if matrix is None else float(matrix[index, index])
+
+
+def _notes(solution: Solution, modes: list[Mode], density: float, heading: float) -> list[str]:
+    notes = solution.notes
     if solution.density is None:
         notes.insert(0, f"The file holds no density, so {density:g} kg/m3 was taken. --density sets it.")
     elif density != solution.density:
         notes.insert(0, f"The file's density of {solution.density:g} kg/m3 was converted to {density:g}.")
     if len(solution.headings) > 1 or heading:
         notes.append(f"The table is for the heading of {heading:g} degrees.")
-    if solution.bodies > 1:
+    if solution.bodies > len({mode.body for mode in modes}):
         notes.append("The other bodies are taken as held still.")
-    if mode.body >= solution.bodies:
-        notes.append(f"Mode {mode.number} is none of the six rigid ones, and is scaled as a translation.")
-    froude = Froude(ratio, (solution.density or USUAL_DENSITY) / density)
-    units = TURNING if solution.turns(mode) else SLIDING
-    table = _scaled(full, froude, units)
-    fit = fit_radiation(table)
-    if table.added_mass_infinite is None:
-        notes.append("The file has no infinite-frequency limit of added mass, so the fit found one.")
-        table = replace(table, added_mass_infinite=fit.added_mass_infinite)
-        fit = fit_radiation(table)
+    extra = [mode for mode in modes if mode.body >= solution.bodies]
+    return notes + [
+        f"Mode {mode.number} is none of the six rigid ones, and is scaled as a translation." for mode in extra
+    ]
 
-    if not (excited := bool(np.abs(full.excitation).max() > NEGLIGIBLE * np.nanmax(np.abs(solution.excitation)))):
-        notes.append(UNEXCITED)
-    figures = fit_figures(table, fit)
+
+def _fit_one(whole: Coupled, notes: list[str]) -> tuple[Coupled, RadiationModel | CoupledRadiation, dict[str, Any]]:
+    fit = fit_radiation(whole.own(0))
+    if whole.added_mass_infinite is None:
+        notes.append("The file has no infinite-frequency limit of added mass, so the fit found one.")
+        whole = replace(whole, added_mass_infinite=np.full((1, 1), fit.added_mass_infinite))
+        fit = fit_radiation(whole.own(0))
+    figures = fit_figures(whole.own(0), fit)
     if figures["max_error"] > POOR_FIT:
         notes.append(
             f"The fit misses by {figures['max_error']:.0%} of the peak at {figures['max_error_omega']:.3g} rad/s. "
             "See in the plot whether waves reach there."
         )
-
-    def hydrostatic(matrix: Any, unit: str) -> float:
-        return froude.down(float(solution.project(matrix, shares)), unit)
-
-    summary = {
-        "solver": solution.solver,
-        "mode": mode.number,
-        "name": RIGID[mode.rigid] if mode.body < solution.bodies else mode.name,
-        "shares": {str(number): share for number, share in shares.items()},
-        "heading": heading,
-        "scale": ratio,
-        "excited": excited,
-        "density": density,
-        "full_scale_density": solution.density or density,
-        "depth": (solution.depth or inf) / ratio,
-        "frequencies": len(table.omega),
-        "omega_range": [table.omega[0], table.omega[-1]],
-        "inertia": request.inertia or hydrostatic(solution.inertia, units.inertia),
-        "stiffness": hydrostatic(solution.stiffness, units.stiffness)
-        if request.stiffness is None
-        else request.stiffness,
-        "fit": figures,
-        "warnings": notes + flaws(table),
-    }
-    return Imported(table, fit, units, summary)
+    notes += flaws(whole.own(0))
+    return whole, fit, figures
 
 
-def _scaled(table: Coefficients, froude: Froude, units: Units) -> Coefficients:
-    mass = froude.down(1.0, units.inertia)
-    return Coefficients(
-        table.omega * froude.down(1.0, "rad/s"),
+def _fit_together(
+    table: Coupled, notes: list[str]
+) -> tuple[Coupled, RadiationModel | CoupledRadiation, dict[str, Any]]:
+    notes += filter(None, [table.lopsidedness()])
+    fit = fit_coupled(table := table.symmetric())
+    if fit.error > POOR_FIT:
+        notes.append(f"The fit misses by {fit.error:.0%} of the peak. See in the plot whether waves reach there.")
+    notes += [f"{name}: {flaw}" for index, name in enumerate(table.names) for flaw in flaws(table.own(index))]
+    figures = {"states": 2 * len(fit.poles) * len(table.names), "stable": True, "passive": True, "rms_error": fit.error}
+    return table, fit, figures
+
+
+def _scaled(table: Coupled, froude: Froude, units: list[Units]) -> Coupled:
+    """Between two modes, each factor is the geometric mean of their own."""
+    masses = np.sqrt([froude.down(1.0, each.inertia) for each in units])
+    mass, rate = np.outer(masses, masses), froude.down(1.0, "rad/s")
+    return Coupled(
+        table.names,
+        table.omega * rate,
         table.added_mass * mass,
-        table.radiation_damping * froude.down(1.0, units.damping),
-        table.excitation * froude.down(1.0, f"{units.force}/m"),
+        table.radiation_damping * mass * rate,
+        table.excitation * [froude.down(1.0, f"{each.force}/m") for each in units],
         None if table.added_mass_infinite is None else table.added_mass_infinite * mass,
+        None if table.inertia is None else table.inertia * mass,
+        None if table.stiffness is None else table.stiffness * mass * rate**2,
     )
-
-
-def starter_rig(imported: Imported, table_path: str) -> str:
-    """A rig that runs as it stands: a moderate wave, the best damper for it, and a motor with room to spare."""
-    summary, units, table = imported.summary, imported.units, imported.table
-    if not summary["excited"]:
-        raise InputError(UNEXCITED.replace(". ", ", so there is no rig to write.\n"))
-    if lacking := [name for name in ("inertia", "stiffness") if not summary[name] > -1e-6]:
-        flags = " and ".join(f"--{name} in {getattr(units, name)}" for name in lacking)
-        raise InputError(
-            f"The file does not give a usable {' or '.join(lacking)} for the body, which a rig file needs.\n"
-            f"Add {flags}, at model scale."
-        )
-    body = LinearBody(table, summary["inertia"], max(summary["stiffness"], 0.0))
-    omega = np.clip(0.75 * body.natural_frequency(), wave_band(table) / 3, wave_band(table))
-    omega = tau / float(f"{tau / np.clip(omega, table.omega[1], table.omega[-2]):.3g}")
-    height = 0.01 * tau / float(wavenumber(omega, summary["depth"]))
-    damping = abs(complex(body.impedance(omega))) / omega
-    motion = height / 2 * abs(complex(table.excitation_at(omega) / (body.impedance(omega) + 1j * omega * damping)))
-    force, stroke = 20 * damping * omega * motion, 12 * motion
-    mass = body.inertia + imported.fit.added_mass_infinite
-    radius = GRAVITY / omega**2 / 2
-    linkage = 'kind = "rotary"' if units.turns else 'kind = "linear"'
-    mode = {"heave": "heave", "surge": "surge", "pitch": "surge"}.get(summary["name"])
-    symmetry = (
-        f'mode = "{mode}"    # counts only with axisymmetric = true'
-        if mode and len(summary["shares"]) == 1
-        else "axisymmetric = false    # this motion is not, whatever the body's shape"
-    )
-    return f"""\
-# A starting point from pto hydro. The motor, the sensors and their flaws are guesses: put in your own.
-format = 1
-
-[loop]
-duration = {max(60, round(20 * tau / omega))}
-
-[body]
-hydro = {json.dumps(table_path, ensure_ascii=False)}
-inertia = {body.inertia:.6g}    # {units.inertia}, with all that moves on its side of the load cell
-stiffness = {body.stiffness:.6g}    # {units.stiffness}
-heading = {summary["heading"]:g}
-{symmetry}
-
-[sea]
-kind = "regular"
-height = {height:.2g}
-period = {tau / omega:.3g}
-direction = {summary["heading"]:g}
-density = {summary["density"]:g}
-{f"depth = {summary['depth']:.6g}" if isfinite(summary["depth"]) else "# depth = ...    # deep water without it"}
-
-[scale]
-ratio = {summary["scale"]:g}
-density = {summary["full_scale_density"]:g}
-
-[law]
-kind = "damper"
-damping = {damping:.3g}    # {units.damping}: the best for this wave
-
-[linkage]
-{linkage}
-
-[limits]
-force = {force:.2g}    # {units.force}
-stroke = {stroke:.2g}    # {units.position}
-
-[sensors.position]
-noise = {stroke / 2000:.1g}
-
-[sensors.acceleration]
-enabled = true{f"{chr(10)}radius = {radius:.2g}" if units.turns else ""}
-
-[sensors.force]
-enabled = true
-
-[force_loop]
-friction = {0.008 * force:.2g}
-mass = {0.016 * mass:.2g}
-
-[sim.actuator]
-friction = {0.01 * force:.2g}
-mass = {0.02 * mass:.2g}
-
-[sim.sensors]
-position_noise = {stroke / 2000:.1g}
-position_delay = 0
-force_noise = {force / 4000:.1g}
-"""

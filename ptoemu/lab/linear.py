@@ -1,6 +1,6 @@
-"""A rig as a linear system, and its figures in a sea for many sets of gains at once."""
+"""A linear rig's figures in a sea, for many sets of gains at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from math import sqrt, tau
@@ -9,56 +9,36 @@ from typing import Any
 import numpy as np
 
 from ptoemu.controller.laws.linear import LinearLaw
+from ptoemu.controller.laws.pneumatic import WellsSettings
+from ptoemu.controller.laws.prescribed_settings import HoldSettings, ParkSettings
 from ptoemu.controller.laws.transfer import TransferSettings
-from ptoemu.errors import SettingError
-from ptoemu.hydro import theory
-from ptoemu.hydro.ports import Ports
-from ptoemu.hydro.sea import Array, Spectrum
-from ptoemu.lab.bodies import check_sea, load_hydrodynamics
+from ptoemu.hydro.ports import Ports, banded
+from ptoemu.hydro.sea import Array
+from ptoemu.lab.linear_rig import LinearRig
 from ptoemu.lab.rig import AxisSettings, Rig
 
 EXCEEDED = 0.1  # the chance that a run's largest wave goes beyond the peak that is given
+HELD = 1e20  # a stiffness
 Keys = Mapping[str, Array]
 """Values to try in place of a law's own, one for each candidate."""
 
 
-def linear_bodies(rig: Rig, warnings: list[str]) -> dict[str, theory.LinearBody]:
-    bodies = {}
-    for name, hydro in load_hydrodynamics(rig).items():
-        body = rig.axes[name].body
-        with rig.blaming(name):
-            if body is None or hydro.table is None:
-                raise SettingError(
-                    "body.hydro", "is missing, and theory needs it.\nMake a table with pto hydro or pto identify."
-                )
-            check_sea(rig, rig.axes[name], hydro, warnings, strict=False)
-        bodies[name] = theory.LinearBody(hydro.table, body.inertia, body.stiffness, body.damping)
-    return bodies
-
-
-def ports_in(rig: Rig, bodies: Mapping[str, theory.LinearBody], spectrum: Spectrum) -> Ports:
-    """The free motion is in rms phasors."""
-    omega, forces = spectrum.omega, []
-    for name, body in bodies.items():
-        settings = rig.axes[name].body
-        felt = np.sqrt(spectrum.along if settings and settings.cosine else spectrum.variance)
-        given = rig.sea.kind == "record" and rig.sea.quantity == "excitation"
-        forces.append(np.sqrt(spectrum.variance) if given else felt * body.table.excitation_at(omega))
-    compliance = 1 / np.array([body.impedance(omega) for body in bodies.values()]).T
-    return Ports(omega, np.transpose(forces) * compliance, compliance[:, :, None] * np.eye(len(bodies)))
-
-
 def is_linear(axis: AxisSettings) -> bool:
-    return isinstance(axis.law, LinearLaw | TransferSettings)
+    return isinstance(axis.law, LinearLaw | TransferSettings | WellsSettings | HoldSettings | ParkSettings)
 
 
-def law_impedance(axis: AxisSettings, keys: Keys, omega: Array) -> Array:
+def law_impedance(rig: Rig, axis: str, keys: Keys, omega: Array) -> Array:
     """Force for a unit of position, over (candidate, frequency)."""
-    law, s = axis.law, 1j * omega[None]
+    law, s = rig.axes[axis].law, 1j * omega[None]
 
     def value(key: str, own: float) -> Any:
         return keys[key][:, None] if key in keys else own
 
+    if law.moves():
+        return np.full(s.shape, HELD + 0j)
+    if isinstance(law, WellsSettings):
+        tried = law.model_copy(update={key: values[:, None] for key, values in keys.items()})
+        return np.asarray(tried.area**2 * s * tried.load / (1 + s * tried.load * tried.compliance(rig.pressure_scale)))
     if not isinstance(law, TransferSettings):
         gains = {name: value(name, own) for name, own in law.gains().items()}
         return np.asarray(gains["stiffness"] + s * (gains["damping"] + s * gains["inertia"]))
@@ -71,19 +51,13 @@ def law_impedance(axis: AxisSettings, keys: Keys, omega: Array) -> Array:
 
 @dataclass(frozen=True)
 class Response:
-    """Each is over (candidate, port). Motion and force are rms values."""
-
-    position: Array
+    omega: Array
+    pto: Array  # over (candidate, frequency, port), like `phasors`, which are of position
+    phasors: Array
+    position: Array  # over (candidate, port), like the rest. Motion and force are rms values
     velocity: Array
     force: Array
     absorbed: Array
-
-    @classmethod
-    def of(cls, ports: Ports, impedances: Sequence[Array]) -> "Response":
-        pto, omega = np.stack(np.broadcast_arrays(*impedances), axis=-1), ports.omega[:, None]
-        variance = np.abs(ports.positions(pto)) ** 2
-        position, velocity, force = (np.sqrt((variance * each).sum(axis=1)) for each in (1, omega**2, np.abs(pto) ** 2))
-        return cls(position, velocity, force, (variance * omega * pto.imag).sum(axis=1))
 
     def crest(self, rig: Rig) -> Array:
         """Peak over rms: in a spectrum Rayleigh's, for a run of the rig's duration."""
@@ -92,11 +66,39 @@ class Response:
         waves = rig.loop.duration * self.velocity / (tau * self.position + 1e-300)
         return np.asarray(np.sqrt(2 * np.log(np.maximum(waves, 1.0) / EXCEEDED)))
 
+    def peak_to_average(self, rig: Rig) -> Array:
+        """Of the summed power. For several PTOs in a spectrum there is no simple form, so it is NaN."""
+        mean = self.absorbed.sum(axis=1)
+        if rig.sea.kind == "regular":
+            peak = mean + np.abs((self.omega[0] * self.pto * self.phasors**2).sum(axis=(1, 2)))
+        else:
+            peak = ((self.absorbed + self.force * self.velocity) * self.crest(rig) ** 2 / 2)[:, 0]
+            peak = peak if len(rig.axes) == 1 else peak * np.nan
+        return np.asarray(peak / np.where(mean > 0, mean, np.nan))
 
-def steady_state(axis: AxisSettings, stiffness: Any) -> tuple[Array, Array]:
+
+def respond(rig: Rig, ports: Ports, keys: Mapping[str, Keys] | None = None) -> Response:
+    """`keys` is by axis. Without it there is one candidate: the rig as it is."""
+    impedances = [law_impedance(rig, name, (keys or {}).get(name, {}), ports.omega) for name in rig.axes]
+    pto, omega = np.stack(np.broadcast_arrays(*impedances), axis=-1), ports.omega[:, None]
+    phasors = ports.positions(pto)
+    variance = np.abs(phasors) ** 2
+    position, velocity, force = (np.sqrt((variance * each).sum(axis=1)) for each in (1, omega**2, np.abs(pto) ** 2))
+    return Response(ports.omega, pto, phasors, position, velocity, force, (variance * omega * pto.imag).sum(axis=1))
+
+
+def lone_powers(model: LinearRig) -> list[float]:
+    """What each float would absorb with the tank to itself, or NaN where that is not known."""
+    rig, alone = model.rig, model.alone()
+    if alone is None or not all(map(is_linear, rig.axes.values())):
+        return [np.nan] * len(rig.axes)
+    return list(respond(rig, alone.ports(banded(rig.sea.spectrum()))).absorbed[0].tolist())
+
+
+def steady_state(axis: AxisSettings, buoyancy: float, stiffness: Any) -> tuple[Array, Array]:
     """The mean position, and the size of the mean force, under a law of this stiffness."""
     assert axis.body is not None
-    spring = np.asarray(axis.body.stiffness + stiffness, float)
+    spring = np.asarray(buoyancy + stiffness, float)
     centre = (axis.law.preload + axis.body.static_force) / np.where(spring == 0, np.inf, spring)
     return centre, np.abs(axis.law.preload - stiffness * centre)
 

@@ -18,13 +18,14 @@ from ptoemu.controller.settings import ControlSettings
 from ptoemu.drivers.settings import ChannelSettings, DeviceSettings, DriveSettings, SignalSettings, SimDriveSettings
 from ptoemu.drivers.wiring import Wiring
 from ptoemu.errors import InputError, SettingError, suggest
+from ptoemu.hydro.column import ColumnSettings
 from ptoemu.hydro.scaling import Froude, ScaleSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab import scales
 from ptoemu.lab.rig_file import FORMAT, Layer, override_layers, read_layers
 from ptoemu.lab.schema import all_keys, blame, validate
 from ptoemu.settings import NonNegative, Positive, Settings
-from ptoemu.sim.settings import BodySettings, SimSettings
+from ptoemu.sim.settings import BodySettings, FreeBodySettings, SimSettings
 
 ONLY_AXIS = "pto"
 MOST_AXES = 32
@@ -33,6 +34,7 @@ MOST_AXES = 32
 class AnalysisSettings(Settings):
     start: NonNegative | None = None
     efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
+    deep_water_flux: bool = False
     score_force: Positive = 60.0
     score_stroke: Positive = 0.08
 
@@ -44,6 +46,7 @@ class SharedSettings(Settings):
     sea: SeaSettings = Field(default_factory=SeaSettings)
     analysis: AnalysisSettings = Field(default_factory=AnalysisSettings)
     scale: ScaleSettings = Field(default_factory=ScaleSettings)
+    bodies: dict[str, FreeBodySettings] = Field(default_factory=dict)
     devices: dict[str, DeviceSettings] = Field(default_factory=dict)
     channels: dict[str, ChannelSettings] = Field(default_factory=dict)
     signals: SignalSettings = Field(default_factory=SignalSettings)
@@ -52,6 +55,7 @@ class SharedSettings(Settings):
 class AxisSettings(ControlSettings):
     drive: DriveSettings = Field(default_factory=SimDriveSettings)
     body: BodySettings | None = None
+    column: ColumnSettings | None = None
     sim: SimSettings = Field(default_factory=SimSettings)
 
     @model_validator(mode="before")
@@ -91,6 +95,7 @@ class Rig:
     sea: SeaSettings
     analysis: AnalysisSettings
     scale: ScaleSettings
+    bodies: dict[str, FreeBodySettings]
     devices: dict[str, DeviceSettings]
     channels: dict[str, ChannelSettings]
     signals: SignalSettings
@@ -113,6 +118,14 @@ class Rig:
     @property
     def law_channels(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for axis in self.axes.values() for name in axis.law.recorded()))
+
+    @property
+    def flux_depth(self) -> float | None:
+        return None if self.analysis.deep_water_flux else self.sea.depth
+
+    @property
+    def pressure_scale(self) -> float:
+        return froude.up(1.0, "Pa") if (froude := self.froude()) else 1.0
 
     def froude(self, required: bool = False) -> Froude | None:
         if self.scale.ratio is None and required:
@@ -141,9 +154,9 @@ class Rig:
     def varied(self, overrides: Mapping[str, Any]) -> "Rig":
         return _from_layers(self.source, [*self.layers, *override_layers(overrides)])
 
-    def law_prefix(self, axis: str) -> str:
-        """Of the keys that override that axis's law, whatever the files say."""
-        return f"axes.{axis}.law." if any("axes" in layer.tables for layer in self.layers) else "law."
+    def prefix(self, axis: str) -> str:
+        """Of the keys that override that axis's tables, whatever the files say."""
+        return f"axes.{axis}." * any("axes" in layer.tables for layer in self.layers)
 
     def with_laws(self, laws: Mapping[str, LawCommon]) -> "Rig":
         return replace(

@@ -14,6 +14,13 @@ from ptoemu.records.text import read_text
 
 FORMAT = 1
 OVERRIDE = "--set"
+FILE_KEYS = {  # and what a run folder calls its copy
+    ("body", "hydro"): "hydro",
+    ("body", "lone"): "lone",
+    ("column", "table"): "column",
+    ("law", "file"): "signal",
+    ("sea", "file"): "sea",
+}
 
 
 @dataclass(frozen=True)
@@ -132,12 +139,11 @@ def _with_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Make paths absolute now, while it is known which file named them."""
     axes = tables.get("axes")
     for scope in (tables, *(axes.values() if isinstance(axes, dict) else ())):
-        body = scope.get("body") if isinstance(scope, dict) else None
-        if isinstance(body, dict) and isinstance(body.get("hydro"), str) and body["hydro"]:
-            body["hydro"] = str(shipped.locate(body["hydro"], folder, ".csv").absolute())
-        for table in (scope.get("law"), scope.get("sea")) if isinstance(scope, dict) else ():
-            if isinstance(table, dict) and isinstance(table.get("file"), str):
-                table["file"] = str(shipped.locate(table["file"], folder, ".csv").absolute())
+        for name, key in FILE_KEYS if isinstance(scope, dict) else ():
+            if isinstance(table := scope.get(name), dict) and isinstance(path := table.get(key), str) and path:
+                table[key] = str(
+                    shipped.locate(path, folder, ".nc" if path in shipped.names(".nc") else ".csv").absolute()
+                )
         for table in (scope.get("drive"), scope.get("law")) if isinstance(scope, dict) else ():
             _note_folder(table, folder)
     devices = tables.get("devices")

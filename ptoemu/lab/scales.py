@@ -26,7 +26,7 @@ def law_units(body: Units) -> dict[str, str]:
         **dict.fromkeys(("knee", "velocities"), body.velocity),
         **dict.fromkeys(("latch_time", "declutch_time", "time_constant"), "s"),
         "coefficient": f"{body.force} s2/{body.position}2",
-        "max_power": "W",
+        **{"max_power": "W", "area": "m2", "air_volume": "m3", "load": "Pa s/m3"},
     }
 
 
@@ -78,6 +78,8 @@ def _scaled(value: Any, factor: float) -> Any:
 def _scale_shapes(law: dict[str, Any], froude: Froude, body: Units, source: str) -> None:
     if law.get("kind") == "table" and "file" in law:
         raise InputError(f"{source}: law.file is not scaled.\nGive law.velocities and law.forces, or a model's table.")
+    if "alpha" in law and ":" not in str(law.get("kind")) and type(beta := law.get("beta", 0.5)) in (int, float):
+        law["alpha"] = _scaled(law["alpha"], froude.down(1.0, "m3/s") / froude.down(1.0, "Pa") ** beta)
     for key, factor in (("numerator", froude.down(1.0, body.damping)), ("denominator", 1.0)):
         if isinstance(terms := law.get(key), list):
             second = froude.down(1.0, "s")
@@ -96,6 +98,7 @@ def figure_units(body: Units, motor: Units) -> dict[str, str]:
         **dict.fromkeys(("peak_motor_command", "peak_motor_force", "rms_motor_force"), motor.force),
         "peak_stroke": motor.position,
         "velocity": body.velocity,
+        **{"pressure": "Pa", "flow": "m3/s"},
         "omega": "rad/s",
         "wavenumber": "1/m",
         "energy_flux": "W/m",

@@ -1,5 +1,6 @@
 """The figures of summary.json, from a record of any length."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf, isfinite, nan
 from typing import Any
@@ -12,11 +13,15 @@ from ptoemu.analysis.power import PowerTally
 from ptoemu.analysis.timing import Durations
 from ptoemu.controller.laws.adaptive import AdaptiveSettings
 from ptoemu.controller.laws.common import GAINS
+from ptoemu.controller.laws.pneumatic import PneumaticLaw
 from ptoemu.controller.laws.prescribed_settings import PositionedLaw
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.controller.states import State
+from ptoemu.errors import InputError
 from ptoemu.lab.build import control_settings
 from ptoemu.lab.channels import force_sources
+from ptoemu.lab.linear import lone_powers
+from ptoemu.lab.linear_rig import LinearRig
 from ptoemu.lab.rig import Rig
 from ptoemu.records.netcdf import Chunk, Record
 
@@ -57,24 +62,31 @@ def summarise(record: Record, rig: Rig) -> dict[str, Any]:
     block = max(1, round((rig.sea.shortest_period or 1.0) / 100 * rig.loop.rate_hz))
     total = PowerTally(rig.analysis.efficiency, block)
     axes = [_SteadyAxis(axis, rig, block) for axis in control_settings(rig).values()]
+    shares = [PowerTally(rig.analysis.efficiency) for _ in axes]  # while all of them run
     if window:
         for chunk in record.chunks(
             _STEADY + _TRUE + rig.law_channels, record.index(window["start"]), record.index(window["end"])
         ):
             time = chunk.pop("time")
             seconds = np.gradient(time) if len(time) > 1 else np.array([rig.period])  # longer beside a missed tick
-            running = (chunk["state"] == State.RUNNING).all(axis=1)  # a cleared fault may lie within the window
+            running = chunk["state"] == State.RUNNING  # a fault of one axis, or a cleared one, may lie in the window
             chunk["velocity_target"] = (
                 np.gradient(chunk["position_target"], axis=0) / seconds[:, None] if len(time) > 1 else chunk["velocity"]
             )
-            chunk, seconds = {name: values[running] for name, values in chunk.items()}, seconds[running]
-            total.add(chunk["power"].sum(axis=1), seconds)
-            for index, axis in enumerate(axes):
-                axis.add({name: values[:, index] for name, values in chunk.items()}, seconds)
+            together = running.all(axis=1)
+            total.add(chunk["power"][together].sum(axis=1), seconds[together])
+            for index, (axis, own) in enumerate(zip(axes, running.T, strict=True)):
+                shares[index].add(chunk["power"][together, index], seconds[together])
+                axis.add({name: values[own, index] for name, values in chunk.items()}, seconds[own])
+    lone = _lone_powers(rig)
+    interaction = [
+        {"interaction_factor": axis.power.mean / (alone or nan)} for axis, alone in zip(axes, lone, strict=False)
+    ]
 
     return {
         **_power_figures(total, any(axis.moved for axis in axes)),
-        "electrical_power_w": sum(axis.power.electrical for axis in axes),
+        "electrical_power_w": sum(share.electrical for share in shares),
+        **({"interaction_factor": total.mean / (sum(lone) or nan)} if lone else {}),
         "efficiency": rig.analysis.efficiency,
         "window": window,
         "duration_s": whole.last_time + rig.period if record.length else 0.0,
@@ -86,11 +98,29 @@ def summarise(record: Record, rig: Rig) -> dict[str, Any]:
             **{f"{name}_s": tally.figures() if name in record.units else None for name, tally in whole.timing.items()},
         },
         "axes": [
-            {"name": name, "force_source": source, **axes[index].figures(), **whole.figures(index)}
+            {
+                "name": name,
+                "force_source": source,
+                **axes[index].figures(),
+                **whole.figures(index),
+                **(interaction[index] if lone else {}),
+            }
             for index, (name, source) in enumerate(zip(rig.axes, force_sources(rig), strict=True))
         ],
         "units": {name: record.units[name] for name in ("position", "force", "motor_command", *GAINS)},
     }
+
+
+def _lone_powers(rig: Rig) -> list[float]:
+    """By theory, in the sea of the rig file. Empty for one axis."""
+    if len(rig.axes) == 1:
+        return []
+    with suppress(InputError):  # the record does not depend on a table
+        if rig.sea.spectrum().moment(0) and not (
+            rig.sea.changes or any(axis.law.changes for axis in rig.axes.values())
+        ):
+            return lone_powers(LinearRig(rig, []))
+    return [nan] * len(rig.axes)
 
 
 def _window(rig: Rig, running_from: float, running_until: float) -> dict[str, Any] | None:
@@ -125,7 +155,7 @@ class _WholeRun:
         self._pressed = np.zeros((1, len(rig.axes)))
 
     def add(self, chunk: Chunk) -> None:
-        running = chunk["time"][(chunk["state"] == State.RUNNING).all(axis=1)]
+        running = chunk["time"][(chunk["state"] == State.RUNNING).any(axis=1)]
         self.running_from = running.min(initial=self.running_from)
         self.running_until = running.max(initial=self.running_until)
         self.last_time = chunk["time"][-1]
@@ -187,6 +217,7 @@ class _SteadyAxis:
         self._gains = {name: name if name in GAINS else f"law_{name}" for name in (*GAINS, *axis.law.gains())}
         self._gain_sums, self._weight = np.zeros(len(self._gains)), 0.0
         self._last_gains: dict[str, float] = {}
+        self._pneumatic, self._pressure, self._flow = PowerTally(), RmsError(), RmsError()
         self._noise = axis.build_estimator(rig.period).gains.velocity_noise
 
     @property
@@ -203,6 +234,10 @@ class _SteadyAxis:
         if len(velocity) and self._axis.law.kind == "adaptive":
             self._last_gains = {f"final_{name}": float(row[name][-1]) for name in ("damping", "stiffness")}
         self._weight += float(weights.sum())
+        if isinstance(self._axis.law, PneumaticLaw):
+            self._pneumatic.add(row["pneumatic_power"], seconds)
+            self._pressure.add(row["pressure"], 0 * velocity)
+            self._flow.add(row["flow"], 0 * velocity)
         if "true_force" in row:
             ideal = row["preload"] - row["inertia"] * row["acceleration"]
             ideal -= row["damping"] * row["true_velocity"] + row["stiffness"] * row["true_position"]
@@ -243,6 +278,12 @@ class _SteadyAxis:
             figures |= dict.fromkeys(("damping", "stiffness", "inertia", "force_error", "force_error_rms"), nan)
             for name in ("force_error", "force_error_rms") if "true" in figures else ():
                 figures["true"][name] = nan
+        if isinstance(law, PneumaticLaw):
+            figures |= {
+                "pneumatic_power_w": self._pneumatic.mean,
+                "rms_pressure": self._pressure.rms,
+                "rms_flow": self._flow.rms,
+            }
         if self._axis.hybrid:
             lag_power = self._lag_energy / self._seconds if self._seconds else nan
             figures["hybrid"] = {

@@ -29,4 +29,4 @@ def as_shares(values: ArrayLike, unit: str, path: Path) -> NDArray[np.float64]:
             else f"has occurrences that add up to {total:g} {unit}".strip()
         )
         raise InputError(f"{path}: {problem}.\nGive shares of the year, or put [%] or [h] in the heading.")
-    return found / whole
+    return np.asarray(found / whole)

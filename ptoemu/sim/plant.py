@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from ptoemu.controller.linkage import Linkage
@@ -15,47 +16,20 @@ HOLDING_BANDWIDTH = 60.0  # rad/s
 LONGEST_STEP = 0.001  # s, whatever the loop's rate
 
 
-class Plant:
+class Actuated(ABC):
     """`force` is what the PTO applies to the body, and what a load cell would see. The end stops bear on the body."""
 
     def __init__(
-        self,
-        body: BodySettings,
-        radiation: "RadiationModel",
-        excitation: Series,
-        linkage: Linkage,
-        actuator: ActuatorSettings,
-        end_stop: float,
-        step: float,
+        self, inertia: float, linkage: Linkage, actuator: ActuatorSettings, end_stop: float, step: float
     ) -> None:
-        self.step_size = step
-        self.linkage = linkage
-        self.inertia = body.inertia + radiation.added_mass_infinite
-        self._stiffness, self._static_force = body.stiffness, body.static_force
-        self._excitation = excitation
+        self.step_size, self.linkage, self.inertia = step, linkage, inertia
         self._friction, self._knee, self._slider = actuator.friction, actuator.friction_knee, actuator.mass
         self._gain = 1 + actuator.gain_error
         self._stops = linkage.position(-end_stop), linkage.position(end_stop)
-
-        # Each radiation mode is solved exactly for a velocity that is linear over the step. Its state is shifted
-        # by the share of the newest velocity, which leaves one product a mode and joins that share to the damping.
-        self._modes: list[tuple[complex, complex]] = []
-        self._damping = body.damping
-        for pole, residue in zip(radiation.poles.tolist(), radiation.residues.tolist(), strict=True):
-            decay = cmath.exp(pole * step)
-            newest = 2 * residue * (decay - 1 - pole * step) / (pole * pole * step)
-            oldest = 2 * residue * (decay - 1) / pole - newest
-            self._modes.append((decay, decay * newest + oldest))
-            self._damping += newest.real
-        self._memory = [0j] * len(self._modes)
-
         self._lag_end = math.exp(-step / actuator.lag) if actuator.lag else 0.0
-        self._lag_mean = actuator.lag / step * (1 - self._lag_end)
-
         self.steps = 0
         self.position = self.velocity = self.acceleration = self.force = self.motor_force = 0.0
         self.lever = linkage.lever(0.0)
-        self._carried = 0.0  # the acceleration that the next step starts from, less the motor's share
 
     @property
     def travel(self) -> float:
@@ -68,8 +42,41 @@ class Plant:
             mass * HOLDING_BANDWIDTH * (HOLDING_BANDWIDTH * (setpoint - self.travel) - 2 * self.lever * self.velocity)
         )
 
+    @abstractmethod
     def step(self, command: float, linear: bool = False) -> None:
         """Advance with `command` (at the motor) held over the step or, if `linear`, reached at its end."""
+
+
+class Plant(Actuated):
+    def __init__(
+        self,
+        body: BodySettings,
+        radiation: "RadiationModel",
+        excitation: Series,
+        linkage: Linkage,
+        actuator: ActuatorSettings,
+        end_stop: float,
+        step: float,
+    ) -> None:
+        super().__init__(body.inertia + radiation.added_mass_infinite, linkage, actuator, end_stop, step)
+        self._stiffness, self._static_force = body.stiffness, body.static_force
+        self._excitation = excitation
+
+        # Each radiation mode is solved exactly for a velocity that is linear over the step. Its state is shifted
+        # by the share of the newest velocity, which leaves one product a mode and joins that share to the damping.
+        self._modes: list[tuple[complex, complex]] = []
+        self._damping = body.damping
+        for pole, residue in zip(radiation.poles.tolist(), radiation.residues.tolist(), strict=True):
+            decay = cmath.exp(pole * step)
+            newest = 2 * residue * (decay - 1 - pole * step) / (pole * pole * step)
+            oldest = 2 * residue * (decay - 1) / pole - newest
+            self._modes.append((decay, decay * newest + oldest))
+            self._damping += newest.real
+        self._memory = [0j] * len(self._modes)
+        self._lag_mean = actuator.lag / step * (1 - self._lag_end)
+        self._carried = 0.0  # the acceleration that the next step starts from, less the motor's share
+
+    def step(self, command: float, linear: bool = False) -> None:
         h, before = self.step_size, self.velocity
         self.steps += 1
         goal = self._gain * command

@@ -6,13 +6,13 @@ from random import Random
 
 from ptoemu.controller.sensors import Reading, SensorSettings
 from ptoemu.sim.faults import SPIKE, Faults
-from ptoemu.sim.plant import Plant
+from ptoemu.sim.plant import Actuated
 from ptoemu.sim.settings import SimSensorSettings
 
 
 class SimulatedSensors:
     def __init__(
-        self, plant: Plant, fitted: SensorSettings, flaws: SimSensorSettings, faults: Faults, turns: bool, seed: str
+        self, plant: Actuated, fitted: SensorSettings, flaws: SimSensorSettings, faults: Faults, turns: bool, seed: str
     ) -> None:
         self._plant, self._faults = plant, faults
         self._travel = 0.0

@@ -8,15 +8,25 @@ from ptoemu.settings import NonNegative, Positive, Seed, Settings
 from ptoemu.sim.faults import Fault
 
 
-class BodySettings(Settings):
-    """All that is on the float's side of the load cell."""
+class FreeBodySettings(Settings):
+    """A body, or a mode of one, that has no PTO of its own."""
 
-    hydro: str | None = None
     inertia: Positive
     stiffness: NonNegative
     damping: NonNegative = 0.0
     static_force: float = 0.0
     dry: bool = False
+
+
+class BodySettings(FreeBodySettings):
+    """All that is on the float's side of the load cell."""
+
+    hydro: str | None = None
+    name: str | None = None
+    against: str | None = None
+    lone: str | None = None
+    x: float = 0.0
+    y: float = 0.0
     width: Positive | None = None
     heading: float = 0.0
     axisymmetric: bool = False

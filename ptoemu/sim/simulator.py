@@ -9,7 +9,7 @@ from ptoemu.controller.sensors import Reading
 from ptoemu.drivers.device import LINK_LOST
 from ptoemu.hydro.series import Series
 from ptoemu.sim.faults import Faults
-from ptoemu.sim.plant import Plant
+from ptoemu.sim.plant import Actuated
 from ptoemu.sim.sensors import SimulatedSensors
 
 TRUE_CHANNELS = ("true_position", "true_velocity", "true_force")
@@ -25,7 +25,7 @@ _STOPS_THE_DRIVE = {
 class SimulatedAxis:
     """A real actuator gets each command one tick late. An ideal one moves evenly to it over that tick."""
 
-    plant: Plant
+    plant: Actuated
     sensors: SimulatedSensors
     faults: Faults
     steps_per_tick: int
@@ -44,18 +44,18 @@ class SimulatedAxis:
     def truth(self) -> tuple[float, float, float]:
         return self.plant.position, self.plant.velocity, self.force_sign * self.plant.force
 
-    def advance_one_tick(self) -> None:
-        start = self._applied
-        for step in range(1, self.steps_per_tick + 1):
-            if self.off:
-                self.step(0.0)
-            elif self.held_at is not None:
-                self.step(self.plant.holding_force(self.held_at))
-            elif self.ideal:
-                self.step(start + (self.written - start) * step / self.steps_per_tick, linear=True)
-            else:
-                self.step(start)
-        self._applied = self.written
+    def advance(self, step: int) -> None:
+        """One of a tick's steps, counted from 1."""
+        if self.off:
+            self.step(0.0)
+        elif self.held_at is not None:
+            self.step(self.plant.holding_force(self.held_at))
+        elif self.ideal:
+            self.step(self._applied + (self.written - self._applied) * step / self.steps_per_tick, linear=True)
+        else:
+            self.step(self._applied)
+        if step == self.steps_per_tick:
+            self._applied = self.written
 
 
 class Simulator:
@@ -65,14 +65,18 @@ class Simulator:
         self._elevation = elevation
         self._rate = rate
         self._tick = 0
+        # Coupled bodies must keep abreast within a tick.
+        most = max(axis.steps_per_tick for axis in axes.values())
+        self._turns = [(a, step) for step in range(1, most + 1) for a in axes.values() if step <= a.steps_per_tick]
         self._alarmed: set[str] = set()
 
     def read(self, time: float) -> Sequence[Reading]:
         # The water does not wait for a missed tick.
         while self._tick < time * self._rate - 0.5:
             self._tick += 1
+            for axis, step in self._turns:
+                axis.advance(step)
             for name, axis in self.axes.items():
-                axis.advance_one_tick()
                 axis.faults.update(self._tick / self._rate)
                 if axis.faults.active or axis.unheard:
                     self._suffer(name, axis)

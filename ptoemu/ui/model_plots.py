@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 
 from ptoemu.controller.linkage import Units
+from ptoemu.hydro.coupled import Coupled
+from ptoemu.hydro.coupled_radiation import CoupledRadiation
 from ptoemu.hydro.radiation import RadiationModel, wave_band
 from ptoemu.hydro.table import Coefficients
-from ptoemu.lab.identify import Shown
+from ptoemu.lab.identified import Shown
 from ptoemu.ui.plot import BLUE, ORANGE, label
 
 _OMEGA = "frequency (rad/s)"
@@ -99,7 +102,7 @@ def plot_prediction(
 
 
 def plot_windows(tests: Sequence[Shown], target: Path) -> None:
-    columns = min(4, len(tests))
+    columns = min(4 + len(tests) // 30, len(tests))
     rows = ceil(len(tests) / columns)
     figure = Figure(figsize=(3.6 * columns, 0.4 + 1.7 * rows), layout="constrained")
     figure.suptitle("The shaded part of each test was used")
@@ -112,4 +115,71 @@ def plot_windows(tests: Sequence[Shown], target: Path) -> None:
         panel.set_title(test.name, loc="left", fontsize="small", color="black" if test.window else "red")
         panel.tick_params(labelsize="x-small")
     figure.supxlabel("time (s)")
+    figure.savefig(target, dpi=100)
+
+
+def fitted_coupled(table: Coupled, fit: CoupledRadiation) -> Coupled:
+    omega = np.linspace(table.omega[0], table.omega[table.band()][-1], 500)
+    impedance = fit.impedance(omega)
+    added = fit.added_mass_infinite + impedance.imag / omega[:, None, None]
+    return Coupled(table.names, omega, added, impedance.real, np.full(added.shape[:2], np.nan + 0j))
+
+
+def plot_coupled(table: Coupled, name: str, beside: Coupled | None, other: str, target: Path) -> None:
+    """`table` as points and `beside` as lines: each mode's own terms, and those between the first and the others."""
+    figure, count = Figure(figsize=(14, 7.5), layout="constrained"), len(table.names)
+    titles = [f"{what}{which}" for which in ("", f", with {table.names[0]}") for what in ("Added mass", "Damping")]
+    panels = dict(zip([*titles, "Excitation", "Excitation's phase"], figure.subplots(2, 3).T.flat, strict=True))
+    for source, style in ((table, {"marker": ".", "ls": "", "ms": 3}), (beside, {"lw": 1})):
+        for mode in range(count):
+            if source is not None:
+                shown, matrices = (
+                    source.omega <= table.omega[table.band()][-1],
+                    (source.added_mass, source.radiation_damping),
+                )
+                cross = [each[:, mode, 0] if mode else source.omega * nan for each in matrices]
+                forces = np.abs(source.excitation[:, mode]), np.angle(source.excitation[:, mode], deg=True)
+                for panel, values in zip(
+                    panels.values(), [*(each[:, mode, mode] for each in matrices), *cross, *forces], strict=True
+                ):
+                    panel.plot(source.omega[shown], values[shown], color=f"C{mode}", **style)
+    for title, panel in panels.items():
+        label(panel, title, _OMEGA, "degrees" if "phase" in title else "SI", legend=False)
+    heading = f"Points: {name}" + f". Lines: {other}" * (beside is not None)
+    keys = [Patch(color=f"C{mode}") for mode in range(count)]
+    figure.legend(keys, table.names, loc="outside upper center", ncols=10, frameon=False, title=heading)
+    figure.savefig(target, dpi=100)
+
+
+def plot_together(axes: list[dict[str, Any]], units: dict[str, str], scale: str, target: Path) -> None:
+    """For coupled bodies and water columns, to which the limits of one lone body do not apply."""
+    titles = {
+        "power_w": ("Power", "W"),
+        "capture_factor" if axes[0]["capture_factor"] is not None else "capture_width": (
+            "Capture",
+            "factor" if axes[0]["capture_factor"] is not None else "width (m)",
+        ),
+        "response": ("Response", f"{units['position']} for each m of wave"),
+        "interaction_factor": ("Interaction", "over a lone float's power"),
+        "pressure": ("Pressure", "Pa"),
+        "flow": ("Flow", "m3/s"),
+        "best_load": ("Best load", "Pa s/m3"),
+    }
+    titles = {key: names for key, names in titles.items() if key in axes[0]["curves"]}
+    figure, columns = Figure(figsize=(13, 7.5), layout="constrained"), ceil(len(titles) / 2)
+    omega, power = (np.nan_to_num(np.array(axes[0]["curves"][key], float)) for key in ("omega", "power_w"))
+    top = max(omega[power >= 0.03 * power.max()][-1], 1.1 * (axes[0]["at_sea"]["omega"] or 0.0))
+    for index, (key, (title, unit)) in enumerate(titles.items(), 1):
+        panel = figure.add_subplot(2, columns, index)
+        for axis in axes:
+            at, values = (np.array(axis["curves"].get(name, nan), float) for name in ("omega", key))
+            panel.plot(at[at <= top], np.broadcast_to(values, at.shape)[at <= top], label=axis["name"])
+        if axes[0]["at_sea"]["omega"]:
+            panel.axvline(axes[0]["at_sea"]["omega"], color="grey", lw=4, alpha=0.25)
+        panel.set_yscale("log" if key == "best_load" else "linear")
+        label(panel, title, _OMEGA, unit, legend=False)
+    heading = f"{scale}: regular waves of {axes[0]['wave_amplitude_m']:.3g} m amplitude; the band marks the rig's sea"
+    figure.legend(
+        *panel.get_legend_handles_labels(), loc="outside upper center", ncols=10, frameon=False, title=heading
+    )
     figure.savefig(target, dpi=100)

@@ -69,6 +69,14 @@ def _power_rows(figures: Figures, efficiency: float) -> Iterator[tuple[str, str]
     yield "Returned power", number(returned and round(returned, 5), ".3g", "W")
     yield "Peak-to-average", number(figures["peak_to_average"], ".2f")
     yield "Peak-to-average, statistical", number(figures["peak_to_average_statistical"], ".2f")
+    if figures.get("interaction_factor") is not None:
+        yield "Interaction factor", number(figures["interaction_factor"], ".3f")
+    if "pneumatic_power_w" in figures:
+        yield "Pneumatic power", number(figures["pneumatic_power_w"], unit="W")
+        yield (
+            "Pressure and flow, rms",
+            f"{number(figures['rms_pressure'], unit='Pa')}, {number(figures['rms_flow'], unit='m3/s')}",
+        )
 
 
 def _axis_rows(axis: Figures, summary: Figures) -> Iterator[tuple[str, str]]:

@@ -20,7 +20,7 @@ from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import LIMITS
 from ptoemu.lab.tuning.matrix import Matrix, Request, Sea
 from ptoemu.lab.tuning.outcome import Outcome, Tried
-from ptoemu.lab.tuning.space import build_space, with_fixed_gains
+from ptoemu.lab.tuning.space import with_fixed_gains
 from ptoemu.lab.tuning.sweep_plan import plan_sweep
 from ptoemu.lab.workers import Workers
 from ptoemu.records.folder import RunFolder, plain
@@ -68,6 +68,10 @@ class Flags:
             raise InputError(
                 "A sweep is made in the one sea that the tank is making.\nUse --set sea.height=..., and so on."
             )
+        if self.request.each and method != "theory":
+            raise InputError(
+                "--each is for --method theory.\nName up to three axes' gains, as in --vary float1.damping."
+            )
         if self.table and self.request.vary:
             raise InputError("--gains and --vary both say which gains to try.\nGive one of them.")
         if self.duration is not None and not 0 < self.duration <= 86_400:
@@ -113,11 +117,11 @@ def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags
 
 
 def _theory(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
-    return tune_by_theory(build_space(rig, flags.request.vary), flags.request.goal, warnings)
+    return tune_by_theory(flags.request.space(rig), flags.request.goal, warnings)
 
 
 def _simulation(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
-    space, goal = build_space(rig, flags.request.vary), flags.request.goal
+    space, goal = flags.request.space(rig), flags.request.goal
 
     def tell(tried: Tried) -> None:
         gains = ", ".join(f"{name} {value:.4g}" for name, value in tried.values.items())

@@ -22,14 +22,23 @@ _TITLES = {"electrical": "electrical power (W)", "absorbed": "absorbed power (W)
 def plot_outcome(outcome: Outcome, summary: dict[str, Any], target: Path) -> None:
     count = len(outcome.space.variables)
     mapped = count == 2 and outcome.landscape is not None
-    figure = Figure(figsize=(9 if mapped or count == 1 else 5 * count, 5.5))
-    figure.subplots_adjust(left=0.85 / figure.get_figwidth(), right=0.98, bottom=0.17, top=0.92, wspace=0.25)
-    panels = [figure.add_subplot(1, 1 if mapped else count, 1 + index) for index in range(1 if mapped else count)]
+    columns = 1 if mapped else min(count, 3)
+    rows = 1 if mapped else -(-count // columns)
+    # A layout engine would add a fifth to the time of the whole command.
+    figure = Figure(figsize=(max(9, 5 * columns), height := 5.5 + 3.5 * (rows - 1)))
+    figure.subplots_adjust(0.85 / figure.get_figwidth(), 0.95 / height, 0.98, 1 - 0.45 / height, 0.25, 0.25)
+    panels = [figure.add_subplot(rows, columns, 1 + index) for index in range(1 if mapped else count)]
     for index, panel in enumerate(panels):
         _map(outcome, panel, figure) if mapped else _curve(outcome, summary, index, panel)
     gains = ", ".join(f"{name} {value:.4g}" for name, value in summary["gains"].items())
     verdict = "Best" if summary["feasible"] else "No gains keep within the limits. Nearest"
-    figure.suptitle(f"{verdict} by {outcome.method}: {gains}", x=0.09, ha="left", weight="bold", parse_math=False)
+    figure.suptitle(
+        f"{verdict} by {outcome.method}" + f": {gains}" * (count <= 3),
+        x=0.09,
+        ha="left",
+        weight="bold",
+        parse_math=False,
+    )
     figure.legend(*panels[0].get_legend_handles_labels(), loc="lower center", ncols=6, frameon=False, fontsize="small")
     figure.savefig(target, dpi=100)
 

@@ -231,3 +231,15 @@ def test_a_fault_on_one_axis_damps_the_others():
     trace = simulate(QUICK_SEA | {"axes.a.sim.faults": [{"at": 2, "kind": "position_lost"}], "axes.b.law": springy}, 7)
     assert [(fault["axis"], fault["reaction"]) for fault in trace.faults] == [("a", "release"), ("b", "damp")]
     assert trace.channels["power"][4000:6000, 1].min() > -0.01
+
+
+def test_an_independent_axis_ignores_the_faults_of_others_but_not_its_own():
+    settings = {
+        "axes.a": {},
+        "axes.b.safety.on_other_fault": "continue",
+        "law": {"kind": "wells", "load": 1, "area": 1},
+    }
+    lost = {"kind": "trip", "cause": "A link is lost.", "reaction": "damp"}
+    trace = simulate(settings, 2, orders=[(1100, lost | {"for_another": True}), (1300, lost)])
+    assert [(fault["axis"], fault["time"]) for fault in trace.faults] == [("a", 1.1), ("b", 1.3)]
+    assert not trace.channels["flow"][1400:].any()

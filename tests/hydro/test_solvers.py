@@ -28,7 +28,7 @@ def bem(name):
 
 
 def mode_of(path, number, heading=None):
-    return read_solution(path).reduce({number: 1.0}, heading)[0]
+    return read_solution(path).reduce({"": {number: 1.0}}, heading)[0].own(0)
 
 
 def at(table, omega):
@@ -71,9 +71,9 @@ def test_a_second_body_is_numbered_from_seven():
         row = int(np.argmin(np.abs(data["omega"][:] - 1)))
         spar_heave = np.moveaxis(data["added_mass"][:], data["added_mass"].dimensions.index("omega"), 0)[row, 8, 8]
     for dof in ("9", "2.heave"):
-        assert at(import_table(path, Request(dof)).table, 1.0)[0] == pytest.approx(spar_heave)
+        assert at(import_table(path, Request([dof])).table.own(0), 1.0)[0] == pytest.approx(spar_heave)
     with pytest.raises(InputError, match=r"several bodies.*\n.*3 .* 9 "):
-        import_table(path, Request("heave"))
+        import_table(path, Request(["heave"]))
 
 
 @pytest.mark.parametrize(
@@ -82,8 +82,8 @@ def test_a_second_body_is_numbered_from_seven():
 )
 def test_the_fit_follows_every_translation(name, numbers):
     for number in numbers:
-        imported = import_table(bem(name), Request(str(number)))
-        table, fit, figures = imported.table, imported.fit, imported.summary["fit"]
+        imported = import_table(bem(name), Request([str(number)]))
+        table, fit, figures = imported.table.own(0), imported.fit, imported.summary["fit"]
         band = np.abs(table.omega / (20**0.5 if "wavestar" in name else 1) - 1.15) <= 0.85
         wanted = (table.radiation_damping + 1j * table.omega * (table.added_mass - fit.added_mass_infinite))[band]
         assert np.abs(fit.impedance(table.omega[band]) - wanted).max() < 0.03 * np.abs(wanted).max()
@@ -92,14 +92,14 @@ def test_the_fit_follows_every_translation(name, numbers):
 
 
 def test_a_flawed_solution_is_told_with_its_frequencies():
-    warnings = " ".join(import_table(bem("rm3_capytaine"), Request("9")).summary["warnings"])
+    warnings = " ".join(import_table(bem("rm3_capytaine"), Request(["9"])).summary["warnings"])
     for part in ("negative at 3.22", "spikes at 0.6 to 0.64", "of the peak at 0.64 rad/s"):
         assert part in warnings
 
 
 def test_scaling_follows_froude_and_the_water():
-    full = import_table(bem(SOLVERS[1]), Request("pitch")).table
-    model = import_table(bem(SOLVERS[1]), Request("pitch", scale="1:25", density=1025)).table
+    full = import_table(bem(SOLVERS[1]), Request(["pitch"])).table.own(0)
+    model = import_table(bem(SOLVERS[1]), Request(["pitch"], scale="1:25", density=1025)).table.own(0)
     assert at(model, 5.0) == pytest.approx(1.025 * at(full, 1.0) / [25**5, 25**4.5, 25**3])
 
 
@@ -136,7 +136,7 @@ def write_wamit(folder, length=1.0):
 
 def test_wamit_numbers_with_several_headings_and_a_length(tmp_path):
     assert_true(write_wamit(tmp_path))
-    table = read_solution(write_wamit(tmp_path, 4.0), 4.0).reduce({3: 1.0}, None)[0]
+    table = read_solution(write_wamit(tmp_path, 4.0), 4.0).reduce({"": {3: 1.0}}, None)[0].own(0)
     assert at(table, 1.0) == pytest.approx(truth(1.0, 0.0), rel=1e-5)
 
 
@@ -207,7 +207,7 @@ def test_a_case_that_lacks_something_names_it(tmp_path):
     path = write_wamit(write_nemoh_2(tmp_path))
     assert "--heading one of: 0, 30" in pto("hydro", path, "--heading", 10, status=2).stderr
     with pytest.raises(InputError, match='no mode "surge"'):
-        import_table(path, Request("surge"))
+        import_table(path, Request(["surge"]))
     path.with_suffix(".3").unlink()
     with pytest.raises(InputError, match=r"a\.3: is missing, and holds the excitation"):
         import_table(path, Request())

@@ -1,5 +1,4 @@
 import csv
-import json
 import os
 import signal
 from itertools import product
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from helpers import OWN_TABLE, jonswap, pto, pto_json, shared
+from helpers import OWN_TABLE, jonswap, pto, pto_json, sets, shared
 from hypothesis import given
 from hypothesis import strategies as st
 from processes import background, until
@@ -32,10 +31,6 @@ from ptoemu.lab.workers import Portable
 SEA, BIG = jonswap(0.0625, 1.412), jonswap(0.1042, 1.836)
 PAIR = {"law.kind": "reactive", "analysis.efficiency": 0.7}
 QUICK = {"loop.rate_hz": 100, "sim.ideal": True}
-
-
-def sets(overrides):
-    return [f"--set={key}={json.dumps(value)}" for key, value in overrides.items()]
 
 
 def in_theory(overrides, objective="electrical", vary=(), rig="wavestar", **limits):

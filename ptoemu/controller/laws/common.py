@@ -41,6 +41,7 @@ class Means:
     body: BodyFigures | None = None
     radiation: Sequence[tuple[complex, complex]] = ()  # poles and residues, one of each conjugate pair
     efficiency: float = 1.0
+    pressure_scale: float = 1.0  # full scale over model
     servo: Servo | None = None
     recording: Signal | None = None
     curve: tuple[list[float], list[float]] | None = None

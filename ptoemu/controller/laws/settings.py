@@ -9,6 +9,7 @@ from ptoemu.controller.laws.adaptive import AdaptiveSettings
 from ptoemu.controller.laws.linear import DamperSettings, ReactiveSettings
 from ptoemu.controller.laws.own import OwnSettings
 from ptoemu.controller.laws.passive import CoulombSettings, OneWaySettings, QuadraticSettings, TableSettings
+from ptoemu.controller.laws.pneumatic import OrificeSettings, WellsSettings
 from ptoemu.controller.laws.switching import DeclutchingSettings, LatchingSettings
 from ptoemu.controller.laws.transfer import TransferSettings
 from ptoemu.plugins import PLUGIN, kind_tag
@@ -24,6 +25,8 @@ LawSettings = Annotated[
     | Annotated[TransferSettings, Tag("transfer")]
     | Annotated[LatchingSettings, Tag("latching")]
     | Annotated[DeclutchingSettings, Tag("declutching")]
+    | Annotated[WellsSettings, Tag("wells")]
+    | Annotated[OrificeSettings, Tag("orifice")]
     | Annotated[prescribed.HoldSettings, Tag("hold")]
     | Annotated[prescribed.ParkSettings, Tag("park")]
     | Annotated[prescribed.SineSettings, Tag("sine")]

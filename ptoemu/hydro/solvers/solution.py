@@ -1,5 +1,6 @@
-"""A solver's output in our conventions, and reducing it to the one mode that a PTO works in."""
+"""A solver's output in our conventions, and reducing it to the modes that PTOs work in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError, suggest
-from ptoemu.hydro.table import Coefficients
+from ptoemu.hydro.coupled import Coupled
 
 Array = NDArray[Any]
 Point = tuple[float, float, float]
@@ -86,12 +87,19 @@ class Solution:
         shares = np.concatenate([shift, axis]) * (-1 if shift[2] < -1e-9 else 1)
         return {6 * mode.body + 1 + index: float(share) for index, share in enumerate(shares) if abs(share) > 1e-12}
 
-    def project(self, matrix: Array | None, shares: dict[int, float]) -> Any:
-        """NaN if the matrix is not there."""
-        if matrix is None:
-            return np.nan
-        index, vector = self._vector(shares)
-        return np.einsum("...ij,i,j->...", matrix[..., index, :][..., index], vector, vector)
+    def label(self, mode: Mode) -> str:
+        """Its name in a coupled table."""
+        if mode.body >= self.bodies:
+            return f"mode{mode.number}"
+        return RIGID[mode.rigid] + str(mode.body + 1) * (self.bodies > 1)
+
+    def project(self, matrix: Array, motions: Sequence[dict[int, float]]) -> Array:
+        """Onto some motions, each given by its modes' shares. What the file lacks elsewhere does no harm."""
+        vectors = [self._vector(shares) for shares in motions]
+        terms = [
+            [matrix[..., rows, :][..., columns] @ right @ left for columns, right in vectors] for rows, left in vectors
+        ]
+        return np.moveaxis(np.array(terms), (0, 1), (-2, -1))
 
     def _vector(self, shares: dict[int, float]) -> tuple[list[int], Array]:
         numbers = [mode.number for mode in self.modes]
@@ -102,7 +110,7 @@ class Solution:
             )
         return [numbers.index(number) for number in shares], np.array(list(shares.values()))
 
-    def reduce(self, shares: dict[int, float], heading: float | None) -> tuple[Coefficients, float]:
+    def reduce(self, motions: dict[str, dict[int, float]], heading: float | None) -> tuple[Coupled, float]:
         """The table, and the heading that it is for."""
         if not len(self.headings):
             raise InputError(f"{self.path}: has no excitation forces.\nSolve the diffraction problem too.")
@@ -112,26 +120,33 @@ class Solution:
             raise InputError(
                 f"{self.path}: has no heading of {heading or 0:g} degrees.\nGive --heading one of: {listed}."
             )
-        index, vector = self._vector(shares)
+        shares = list(motions.values())
+        forces = [self.excitation[:, np.argmin(off), index] @ vector for index, vector in map(self._vector, shares)]
         columns = {
             "added mass": self.project(self.added_mass, shares),
             "radiation damping": self.project(self.damping, shares),
-            "excitation": self.excitation[:, np.argmin(off), index] @ vector,
+            "excitation": np.transpose(forces),
         }
-        waves = np.isfinite(self.omega) & (self.omega > 0)
+        whole = waves = np.isfinite(self.omega) & (self.omega > 0)
         for name, values in columns.items():
-            if not np.isfinite(values[waves]).any():
+            known = np.isfinite(values).reshape(len(waves), -1).all(axis=1)
+            if not (known & waves).any():
+                numbers = " and ".join(str(max(each)) for each in shares)
                 raise InputError(
-                    f"{self.path}: has no {name} for mode {max(shares)}.\nSolve for it, or pick another --dof."
+                    f"{self.path}: has no {name} for mode {numbers}.\nSolve for it, or pick another --dof."
                 )
-        whole = waves & np.isfinite(list(columns.values())).all(axis=0)
+            whole = whole & known
         if gaps := int((waves & ~whole).sum()):
             first = self.omega[waves & ~whole].min()
             self.notes.append(f"Left out as incomplete in the file: {gaps} of its frequencies, from {first:.4g} rad/s.")
         rows = np.flatnonzero(whole)[np.unique(self.omega[whole], return_index=True)[1]]
-        infinite = float(self.project(self.added_mass_infinite, shares))
+        infinite, inertia, stiffness = (
+            None if matrix is None else self.project(matrix, shares)
+            for matrix in (self.added_mass_infinite, self.inertia, self.stiffness)
+        )
+        infinite = infinite if infinite is not None and np.isfinite(infinite).all() else None
         added, damping, excitation = (values[rows] for values in columns.values())
-        table = Coefficients(self.omega[rows], added, damping, excitation, infinite if np.isfinite(infinite) else None)
+        table = Coupled(list(motions), self.omega[rows], added, damping, excitation, infinite, inertia, stiffness)
         return table, float(self.headings[np.argmin(off)])
 
 

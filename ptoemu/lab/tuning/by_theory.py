@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ptoemu.analysis.search import Array, maximise
-from ptoemu.errors import SettingError
+from ptoemu.errors import InputError, SettingError
 from ptoemu.hydro.ports import banded
 from ptoemu.hydro.theory import electrical_power
 from ptoemu.lab import linear
+from ptoemu.lab.linear_rig import LinearRig
 from ptoemu.lab.tuning.goal import BARRED, Figures, Goal, scoring
 from ptoemu.lab.tuning.outcome import Landscape, Outcome, first_of
 from ptoemu.lab.tuning.space import Space
@@ -18,13 +19,12 @@ CHECKED_IN_TURN = 64  # candidates, best first; judging stability costs a hundre
 
 def landscape_of(space: Space, warnings: list[str]) -> Landscape:
     rig = space.rig
-    ports = linear.ports_in(rig, linear.linear_bodies(rig, warnings), banded(rig.sea.spectrum()))
-    regular = rig.sea.kind == "regular"
+    model, regular = LinearRig(rig, warnings), rig.sea.kind == "regular"
+    ports = model.ports(banded(rig.sea.spectrum()))
 
     def figures(points: Array) -> Figures:
-        keys = [space.keys(name, points) for name in rig.axes]
-        impedances = [linear.law_impedance(a, own, ports.omega) for a, own in zip(rig.axes.values(), keys, strict=True)]
-        found = linear.Response.of(ports, impedances)
+        keys = {name: space.keys(name, points) for name in rig.axes}
+        found = linear.respond(rig, ports, keys)
         apparent, crest, travels, pushes, score = (
             found.force * found.velocity,
             found.crest(rig),
@@ -32,9 +32,10 @@ def landscape_of(space: Space, warnings: list[str]) -> Landscape:
             [],
             np.zeros(len(points)),
         )
-        for index, (axis, own) in enumerate(zip(rig.axes.values(), keys, strict=True)):
+        for index, (name, axis) in enumerate(rig.axes.items()):
             position, force = found.position[:, index], found.force[:, index]
-            centre, steady = linear.steady_state(axis, own.get("stiffness", axis.law.gains().get("stiffness", 0.0)))
+            spring = keys[name].get("stiffness", axis.law.gains().get("stiffness", 0.0))
+            centre, steady = linear.steady_state(axis, model.stiffness[name], spring)
             travel, push = linear.at_the_motor(
                 axis, centre, crest[:, index] * position, steady + crest[:, index] * force
             )
@@ -42,14 +43,13 @@ def landscape_of(space: Space, warnings: list[str]) -> Landscape:
             pushes.append(push)
             powers = found.absorbed[:, index], apparent[:, index]
             score += scoring(rig).in_theory(*powers, force / axis.lever, position * axis.lever, regular)
-        mean, peak = found.absorbed.sum(axis=1), ((found.absorbed + apparent) * crest**2 / 2).sum(axis=1)
         return {
             "electrical_power_w": electrical_power(found.absorbed, apparent, rig.analysis.efficiency).sum(axis=1),
-            "mean_power_w": mean,
+            "mean_power_w": found.absorbed.sum(axis=1),
             "score": score,
             "peak_motor_force": np.max(pushes, axis=0),
             "peak_stroke": np.max(travels, axis=0),
-            "peak_to_average": peak / np.where(mean > 0, mean, np.nan),
+            "peak_to_average": found.peak_to_average(rig),
         }
 
     return figures
@@ -80,15 +80,19 @@ def best_stable(space: Space, merit: Callable[[Array], Array], low: Array, high:
     return np.asarray(beside[np.argmax(np.where(space.stable(beside), merit(beside), -np.inf))])
 
 
-def tune_by_theory(space: Space, goal: Goal, warnings: list[str], ignoring_caps: bool = False) -> Outcome:
+def tune_by_theory(space: Space, goal: Goal, warnings: list[str], roughly: bool = False) -> Outcome:
     rig = space.rig
     for name, axis in rig.axes.items():
         with rig.blaming(name):
             if not linear.is_linear(axis):
                 raise SettingError("law.kind", f'= "{axis.law.kind}" is not linear.\nAdd --method sim.')
             for key in ("max_force", "max_power"):
-                if getattr(axis.law, key) and not ignoring_caps:
+                if getattr(axis.law, key) and not roughly:
                     raise SettingError(f"law.{key}", "makes the law nonlinear.\nAdd --method sim.")
+    if "peak_to_average" in goal.limits and len(rig.axes) > 1 and rig.sea.kind != "regular":
+        if not roughly:
+            raise InputError("Theory has no peak-to-average for an array in irregular waves.\nAdd --method sim.")
+        goal = Goal(goal.objective, {name: most for name, most in goal.limits.items() if name != "peak_to_average"})
     landscape = landscape_of(space, warnings)
     with np.errstate(all="ignore"):
         best = best_stable(space, lambda points: goal.merit(landscape(points)), space.low, space.high)
@@ -113,5 +117,5 @@ def first_guess(space: Space, goal: Goal) -> Outcome | None:
         linear.is_linear(axis) and axis.body and axis.body.hydro and not axis.body.dry for axis in rig.axes.values()
     ):
         return None
-    guess = tune_by_theory(space, goal, [], ignoring_caps=True)
+    guess = tune_by_theory(space, goal, [], roughly=True)
     return None if guess.best is None else guess

@@ -9,13 +9,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from ptoemu.analysis.search import MOST_VARIABLES
 from ptoemu.errors import InputError
 from ptoemu.lab.bundle import Bundle
 from ptoemu.lab.rig import Rig
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import FIGURES, Goal
-from ptoemu.lab.tuning.space import build_space, with_fixed_gains
+from ptoemu.lab.tuning.space import Space, build_space, with_fixed_gains
 from ptoemu.lab.workers import Portable
 from ptoemu.records.folder import RunFolder, plain, to_json
 from ptoemu.records.netcdf import FORMAT
@@ -25,6 +26,7 @@ from ptoemu.records.tables import read_table
 Sea = dict[str, float]  # keys of [sea], as the user gave them
 Cell = dict[str, Any]
 
+MOST_BY_THEORY = 64
 MOST_SEAS = 10_000
 SEA_COLUMNS = {
     "height": (("height", "hm0", "hs", "h", "wave height", "sea.height"), "m"),
@@ -41,6 +43,10 @@ class Request:
     method: str
     goal: Goal
     vary: Sequence[str]
+    each: bool = False
+
+    def space(self, rig: Rig) -> Space:
+        return build_space(rig, self.vary, MOST_BY_THEORY if self.method == "theory" else MOST_VARIABLES, self.each)
 
 
 def list_seas(heights: Sequence[str], periods: Sequence[str], table: Path | None) -> list[Sea]:
@@ -87,7 +93,7 @@ def tune_cell(job: Portable, request: Request) -> Cell:
     with job.opened() as rig:
         place, warnings = {"height": rig.sea.height, "period": rig.sea.period, "gamma": rig.sea.gamma}, list[str]()
         try:
-            space = build_space(with_fixed_gains(rig, warnings), request.vary)
+            space = request.space(with_fixed_gains(rig, warnings))
             if request.method == "theory":
                 summary = tune_by_theory(space, request.goal, warnings).summary()
             else:
@@ -111,9 +117,7 @@ class Matrix:
                 f'A "{first.sea.kind}" sea has no height or period.\nAdd --set sea.kind=jonswap, or regular.'
             )
         # What would be refused in every sea is refused now.
-        self.space = build_space(
-            with_fixed_gains(first.varied({"sea.height": first.sea.height or 1e-3}), []), request.vary
-        )
+        self.space = request.space(with_fixed_gains(first.varied({"sea.height": first.sea.height or 1e-3}), []))
         if request.method == "theory":
             tune_by_theory(self.space, Goal(), [])
         same_sea = load(dict.fromkeys(_overrides(_key(seas[0])), 1))

@@ -88,7 +88,7 @@ class Space:
         found = {}
         for name, law in self.laws(values).items():
             for key in {key.partition(".")[0] for key in self.own_keys(name, values)}:
-                found[self.rig.law_prefix(name) + key] = law.model_dump()[key]
+                found[self.rig.prefix(name) + "law." + key] = law.model_dump()[key]
         return dict(sorted(found.items()))
 
     def stable(self, points: Array) -> Array:
@@ -121,7 +121,7 @@ def with_fixed_gains(rig: Rig, warnings: list[str]) -> Rig:
             )
     overrides: dict[str, Any] = {}
     for name, axis in rig.axes.items():
-        law, prefix = axis.law, rig.law_prefix(name)
+        law, prefix = axis.law, rig.prefix(name) + "law."
         if law.changes:
             overrides[prefix + "changes"] = []
             warnings.append("law.changes is left out, since the gains are tuned for the whole run.")
@@ -131,8 +131,8 @@ def with_fixed_gains(rig: Rig, warnings: list[str]) -> Rig:
     return rig.varied(overrides) if overrides else rig
 
 
-def build_space(rig: Rig, asked: Sequence[str], most: int = MOST_VARIABLES) -> Space:
-    """`asked` holds NAME or NAME=LOW:HIGH. Without any, the law's own gains are varied."""
+def build_space(rig: Rig, asked: Sequence[str], most: int = MOST_VARIABLES, each: bool = False) -> Space:
+    """`asked` holds NAME or NAME=LOW:HIGH. Without any, the law's gains are varied, for all axes or `each`."""
     checks = build_controller(rig, [], judged=False).checks
     if not asked:
         asked = list(dict.fromkeys(key for axis in rig.axes.values() for key in axis.law.tuned()))
@@ -140,9 +140,11 @@ def build_space(rig: Rig, asked: Sequence[str], most: int = MOST_VARIABLES) -> S
         with rig.blaming(name := next(iter(rig.axes))):
             raise SettingError("law.kind", f'= "{rig.axes[name].law.kind}" has no gains to tune.\nUse a PTO\'s law.')
     variables = [_variable(rig, checks, text) for text in asked]
-    taken = [(axis, each.key) for each in variables for axis in each.axes]
+    if each and len(rig.axes) > 1:
+        variables = [replace(v, name=f"{axis}.{v.key}", axes=(axis,)) for v in variables for axis in v.axes]
+    taken = [(axis, v.key) for v in variables for axis in v.axes]
     if len(variables) > most or len(set(taken)) < len(taken):
-        names = ", ".join(each.name for each in variables)
+        names = ", ".join(v.name for v in variables)
         raise InputError(f"{names} cannot all be tuned at once.\nName up to {most} different ones with --vary.")
     return Space(rig, checks, variables)
 
@@ -206,7 +208,7 @@ def _with_its_range(variable: Variable, check: GainCheck, period: float) -> Vari
     if key == "force" and law.kind == "coulomb" and check.means:
         return replace(variable, low=1e-4 * check.means.most_force, high=check.means.most_force, edges=(None, "range"))
     if own > 0:
-        reach = REACH**2 if law.kind == "quadratic" else REACH
+        reach = REACH**3 if law.kind in ("quadratic", "wells", "orifice") else REACH
         return replace(variable, low=own / reach, high=own * reach)
     size = abs(own) or 1.0
     return replace(variable, low=own - 3 * size if own else 0.0, high=own + 3 * size, step=size / 2)

@@ -14,7 +14,7 @@ def starting_point(space: Space, goal: Goal) -> Array:
     kinds = {axis.law.kind for axis in rig.axes.values()}
     if len(kinds) > 1 or (kind := kinds.pop()) not in ("coulomb", "quadratic", "one-way", "latching", "declutching"):
         return space.point({})
-    dampers = rig.varied({rig.law_prefix(name)[:-1]: {"kind": "damper", "damping": 0.0} for name in rig.axes})
+    dampers = rig.varied({rig.prefix(name) + "law": {"kind": "damper", "damping": 0.0} for name in rig.axes})
     if (guess := first_guess(build_space(dampers, []), Goal("absorbed"))) is None or guess.best is None:
         return space.point({})
     damping = guess.space.values(guess.best)["damping"]

@@ -90,7 +90,7 @@ def _stepping(space: Space, steps: list[Step], duration: float) -> Rig:
     for axis in space.rig.axes:
         changes = [{"at": round(step.at, 6), **space.own_keys(axis, step.values)} for step in steps[1:]]
         if space.own_keys(axis, steps[0].values):
-            overrides[space.rig.law_prefix(axis) + "changes"] = changes
+            overrides[space.rig.prefix(axis) + "law.changes"] = changes
     return space.rig.varied(overrides)
 
 

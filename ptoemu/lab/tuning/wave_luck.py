@@ -13,7 +13,8 @@ from ptoemu.analysis.search import Array
 from ptoemu.hydro.ports import Ports
 from ptoemu.hydro.sea import Spectrum
 from ptoemu.hydro.waves import Probe
-from ptoemu.lab import linear
+from ptoemu.lab.linear import HELD
+from ptoemu.lab.linear_rig import LinearRig
 from ptoemu.lab.rig import Rig
 from ptoemu.lab.tuning.goal import LIMITS, figures_of
 from ptoemu.lab.tuning.space import peak_period
@@ -74,7 +75,7 @@ class Luck:
         omega = omega[self._band]
         if all(axis.body and axis.body.hydro for axis in rig.axes.values()):
             unit = Spectrum(omega, *np.ones((2, len(omega))))
-            self._ports = linear.ports_in(rig, linear.linear_bodies(rig, []), unit)
+            self._ports = LinearRig(rig, []).ports(unit)
         if data.elevation is not None:
             place = Probe(x=data.gauge_x).transfer(omega, np.full(len(omega), rig.sea.direction), rig.sea.depth)
             waves, self.source = self._spectrum(data.elevation[:, None]) / place[:, None], "gauge"
@@ -103,9 +104,10 @@ class Luck:
         if self.source == "none":
             return [(figures, 1.0) for _, _, figures in steps], np.ones(BLOCKS)
         impedance = pto[:, 1] + 1j * self._omega * np.maximum(pto[:, 0], FAINT)
+        impedance[:, [axis.law.moves() for axis in self._rig.axes.values()] if self._ports else []] = HELD
         position = self._free
         if self._ports:
-            position = Ports(self._ports.omega, self._free, self._ports.compliance).positions(impedance)
+            position = Ports(self._ports.omega, self._free, self._ports.compliance).positions(impedance[None])[0]
         motion = [self._series(each * position) for each in (1, 1j * self._omega, -impedance)]
         dissipated = motion[1] ** 2 @ np.maximum(pto[:, 0], FAINT)
 

@@ -23,35 +23,39 @@ from ptoemu.ui.commands.common import (
 
 def hydro(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="WAMIT .out or .1, a NEMOH folder, .nc or .h5.")],
-    dof: Annotated[str | None, typer.Option(help="heave, pitch and so on, or a number: six to a body.")] = None,
+    dof: Annotated[
+        list[str] | None, typer.Option(help="heave, pitch and so on, or a number: six to a body. Repeat to couple.")
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="The table to write. Its plot goes beside it.")] = None,
     scale: Annotated[str | None, typer.Option(help="20 for a 1:20 model of the body in FILE.")] = None,
     density: Annotated[float | None, typer.Option(help="Of the table's water. Default: FILE's, else 1000.")] = None,
     heading: Annotated[float | None, typer.Option(help="In degrees, if FILE has several. Default: 0.")] = None,
-    hinge: Annotated[str | None, typer.Option(metavar="X,Z", help="Turn about a hinge at this point.")] = None,
-    origin: Annotated[str | None, typer.Option(metavar="X,Z", help="What FILE's rotations are about.")] = None,
+    hinge: Annotated[list[str] | None, typer.Option(metavar="X,Z", help="Turn about a hinge at this point.")] = None,
+    origin: Annotated[list[str] | None, typer.Option(metavar="X,Z", help="What FILE's rotations are about.")] = None,
     length: Annotated[float | None, typer.Option(help="WAMIT's ULEN, for a .1 with no .out beside it.")] = None,
     rig: Annotated[Path | None, typer.Option(help="Also write a rig file to start from.")] = None,
-    inertia: Annotated[float | None, typer.Option(help="The model's, for --rig, if FILE lacks it.")] = None,
-    stiffness: Annotated[float | None, typer.Option(help="The model's, for --rig, if FILE lacks it.")] = None,
+    between: Annotated[bool, typer.Option("--between", help="For --rig: one PTO between the first two.")] = False,
+    inertia: Annotated[list[float] | None, typer.Option(help="The model's, for --rig, if FILE lacks it.")] = None,
+    stiffness: Annotated[list[float] | None, typer.Option(help="The model's, for --rig, if FILE lacks it.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Turn a solver's output into a coefficient table."""
     from ptoemu.lab.importing import Request
-    from ptoemu.ui import model
+    from ptoemu.ui import hydro as command
 
-    model.hydro(
-        file, Request(dof, heading, hinge, origin, scale, density, length, inertia, stiffness), out, rig, as_json
+    request = Request(
+        dof or [], heading, hinge or [], origin or [], scale, density, length, inertia or [], stiffness or []
     )
+    command.hydro(file, request, out, rig, between, as_json)
 
 
 def predict(
     rig: RigName, full_scale: FullScale = False, overrides: Overrides = None, out: Out = None, as_json: AsJson = False
 ) -> None:
     """Linear theory: power, motion and force in the rig's sea, and the limits against frequency."""
-    from ptoemu.ui import model
+    from ptoemu.ui import predict as command
 
-    model.predict(load(rig, overrides), out, full_scale, as_json)
+    command.predict(load(rig, overrides), out, full_scale, as_json)
 
 
 def identify(
@@ -61,21 +65,22 @@ def identify(
     multisine: Annotated[bool, typer.Option("--multisine", help="Radiation at all frequencies at once.")] = False,
     amplitude: Annotated[float | None, typer.Option(help="Of the body's forced motion.")] = None,
     height: Annotated[float | None, typer.Option(help="Of the waves. Default: sea.height.")] = None,
+    axis: Annotated[list[str] | None, typer.Option(help="Of an array, one to move. Default: each in turn.")] = None,
     periods: Annotated[int, typer.Option(help="In each test; the first ten that are steady are used.")] = 15,
     arm: Arm = False,
     emulate: Emulate = False,
     clear_fault: ClearFault = False,
     overrides: Overrides = None,
-    out: Annotated[Path | None, typer.Option(help="A folder, or the table itself if it ends in .csv.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder, or the table itself if it ends in .csv or .nc.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure the body's coefficients in the water, and write a table of them."""
     from ptoemu.lab.identify import TESTS, Plan
     from ptoemu.lab.setup import Options
-    from ptoemu.ui import model
+    from ptoemu.ui import identify as command
 
-    plan = Plan(test or TESTS, omega or [], multisine, amplitude, height, periods)
-    if not model.identify(
+    plan = Plan(test or TESTS, omega or [], multisine, amplitude, height, periods, axis or [])
+    if not command.identify(
         load(rig, overrides), plan, Options(arm=arm, emulate=emulate, clear_fault=clear_fault), out, as_json
     ):
         raise typer.Exit(FAILED)
@@ -91,6 +96,7 @@ def tune(
     vary: Annotated[
         list[str] | None, typer.Option(metavar="KEY[=LOW:HIGH]", help="A key of [law]. Default: the law's gains.")
     ] = None,
+    each: Annotated[bool, typer.Option("--each", help="Gains of its own for each axis of an array.")] = False,
     gains: Annotated[Path | None, typer.Option(metavar="TABLE", help="Sweep your own gains: CSV or Excel.")] = None,
     hold: Annotated[int | None, typer.Option(help="Wave periods for each step of a sweep. Default: 12.")] = None,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Of each simulation, or a sweep's most.")] = None,
@@ -116,7 +122,9 @@ def tune(
     from ptoemu.ui import tune as tuning
 
     limits = {"force": max_force, "stroke": max_stroke, "peak_to_average": max_peak_to_average}
-    request = Request(method, Goal(objective, {k: most for k, most in limits.items() if most is not None}), vary or [])
+    request = Request(
+        method, Goal(objective, {k: most for k, most in limits.items() if most is not None}), vary or [], each
+    )
     options, pool = Options(realtime, arm, emulate, clear_fault), Workers(workers, cluster)
     flags = tuning.Flags(request, gains, hold, duration, options, pool, out, full_scale, as_json)
     listed = list_seas(height or [], period or [], seas) if height or period or seas else None

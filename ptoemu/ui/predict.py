@@ -1,0 +1,136 @@
+"""`pto predict` in the terminal."""
+
+import csv
+from collections.abc import Iterable
+from math import sqrt
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptoemu.lab.predict import predict as predict_rig
+from ptoemu.lab.rig import Rig
+from ptoemu.lab.scales import figure_units, unit_of
+from ptoemu.records.folder import RunFolder
+from ptoemu.ui import model_plots
+from ptoemu.ui.output import finish, number
+
+
+def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None:
+    RunFolder.check_free(out)
+    froude = rig.froude(required=full_scale)
+    summary = predict_rig(rig)
+    shown, folder = (
+        summary["full_scale"] if full_scale else summary,
+        RunFolder.create(out, f"{rig.name}_prediction", False),
+    )
+    folder.write_summary(summary)
+    scale = f"Full scale, from 1:{froude.length:g}" if full_scale and froude else "Model scale"
+    units = figure_units(*rig.units)
+    rows: list[tuple[str, ...]] = [(scale, ""), *_sea_rows(shown)]
+    together, columns = [], []
+    for axis in shown["axes"]:
+        suffix, curves = f"-{axis['name']}" * (len(rig.axes) > 1), axis["curves"]
+        with (folder.path / f"curves{suffix}.csv").open("w", newline="", encoding="utf-8") as file:
+            headings = [name + f" [{unit_of(name, units)}]" * bool(unit_of(name, units)) for name in curves]
+            csv.writer(file).writerows([headings, *zip(*curves.values(), strict=True)])
+        if "resistive_power_w" in curves and "pressure" not in curves:
+            power = np.nan_to_num(np.array(curves["resistive_power_w"], float))
+            top = 2.2 * max(curves["omega"][int(np.argmax(power))], axis["at_sea"]["omega"] or 0.0)
+            plot = folder.path / f"plot{suffix}.png"
+            model_plots.plot_prediction(axis, summary["units"], summary["efficiency"], top, scale, plot)
+        else:
+            together.append(axis)
+        columns.append(dict(_axis_rows(axis, summary, rig.sea.kind == "regular")))
+    if together:
+        model_plots.plot_together(together, summary["units"], scale, plot := folder.plot)
+    rows += _array_rows(shown) if len(columns) > 1 else [("", ""), *columns[0].items()]
+    rows += [
+        (
+            f"{body['name']}: motion, rms (significant)",
+            f"{body['rms_position']:.3g} ({body['significant_position']:.3g})",
+        )
+        for body in shown["bodies"]
+        if body["name"] not in rig.axes
+    ]
+    finish(summary, rows, {"folder": folder.path, "plot": plot}, as_json)
+
+
+def _array_rows(summary: dict[str, Any]) -> Iterable[tuple[str, ...]]:
+    yield "Mean absorbed power", number(summary["mean_power_w"], unit="W")
+    yield f"Electrical power (efficiency {summary['efficiency']:g})", number(summary["electrical_power_w"], unit="W")
+    yield "Peak-to-average of the sum", number(summary["peak_to_average"], ".2f")
+    yield "Interaction factor", number(summary["interaction_factor"], ".3f")
+    for axis in summary["axes"]:
+        short = [name for name in ("stroke", "force") if axis[f"{name}_suffices"] is False]
+        figures = f"{number(axis['mean_power_w'], unit='W')}, capture factor {number(axis['capture_factor'], '.3f')}"
+        used = f"stroke {number(axis['stroke_used'], '.0%')}, force {number(axis['force_used'], '.0%')}"
+        yield axis["name"], f"{figures}, {used}" + f": {' and '.join(short).upper()} DO NOT SUFFICE" * bool(short)
+
+
+def _sea_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
+    sea = summary["sea"]
+    periods = ", ".join(f"{name.capitalize()} {number(sea[name], '.3g', 's')}" for name in ("tp", "te", "tz"))
+    return [
+        ("Sea", f"Hm0 {number(sea['hm0'], '.3g', 'm')}, {periods}"),
+        ("Energy flux", number(sea["energy_flux"], unit="W/m")),
+    ]
+
+
+def _axis_rows(axis: dict[str, Any], summary: dict[str, Any], regular: bool) -> Iterable[tuple[str, str]]:
+    units, best, limit = summary["units"], axis["at_sea"], summary["reactive_limits"][-1]["g"]
+    yield "Mean absorbed power", number(axis["mean_power_w"], unit="W")
+    yield f"Electrical power (efficiency {summary['efficiency']:g})", number(axis["electrical_power_w"], unit="W")
+    if regular:
+        yield (
+            "Peak and trough over average",
+            f"{number(axis['peak_to_average'], '.2f')}, {number(axis['trough_to_average'], 'z.2f')}",
+        )
+    yield (
+        "Capture width (factor)",
+        f"{number(axis['capture_width'], '.3g', 'm')} ({number(axis['capture_factor'], '.3g')})",
+    )
+    for name, title in (("position", "Motion"), ("force", "Force")):
+        yield (
+            f"{title}, rms (significant)",
+            f"{axis[f'rms_{name}']:.3g} ({axis[f'significant_{name}']:.3g}) {units[name]}",
+        )
+    for name, key, unit in (("stroke", "peak_stroke", "stroke"), ("force", "peak_motor_force", "motor_force")):
+        verdict = {True: "suffices", False: "DOES NOT SUFFICE", None: "no limit given"}[axis[f"{name}_suffices"]]
+        if axis[f"{name}_suffices"] is False and axis[f"{name}_used"] <= 1:
+            verdict += " (soft end stop)" if name == "stroke" else " (continuous force)"
+        yield (
+            f"Motor's {name}",
+            f"{verdict}: peak {axis[key]:.3g} {units[unit]}, {number(axis[f'{name}_used'], '.0%')} of the limit",
+        )
+    yield "Natural period", number(axis["natural_period"], ".3g", "s")
+    if "rms_pressure" in axis:
+        for name, unit in (("pressure", "Pa"), ("flow", "m3/s")):
+            yield (
+                f"{name.capitalize()}, rms (significant)",
+                f"{axis[f'rms_{name}']:.4g} ({axis[f'significant_{name}']:.4g}) {unit}",
+            )
+        if axis.get("best_load"):
+            yield (
+                "Best load for this wave",
+                f"{number(best['best_load_power_w'], unit='W')} at {axis['best_load']:.4g} Pa s/m3",
+            )
+    if "rms_pressure" in axis or "resistive_damping" not in best:
+        return
+    if best["omega"]:
+        yield "In this wave" if regular else "In a regular wave of this energy and Te", ""
+        spring = f", {number(best['conjugate_stiffness'], unit=units['stiffness'])}"
+        for title, kind in (
+            ("best resistive", "resistive"),
+            ("complex conjugate", "conjugate"),
+            ("within the stroke", "limited"),
+        ):
+            gains = number(best[f"{kind}_damping"], unit=units["damping"]) + spring * (kind != "resistive")
+            power = best[f"{kind}_power_w"]
+            yield (
+                f"  {title}",
+                "no bound, with no damping" if power is None else f"{number(power, unit='W')} at {gains}",
+            )
+    if limit:
+        own = (best["peak_to_average"] or 0) and sqrt(max((best["peak_to_average"] - 1) ** 2 - 1, 0))
+        yield "Net output needs |k / (omega c)|", f"below {limit:.3g}" + f"; here it is {own:.3g}" * bool(own)
