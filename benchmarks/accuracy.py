@@ -4,12 +4,11 @@ Theory is worked out here from the coefficient table alone, so it shares no code
 """
 
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-from command import pto_json
+from command import jonswap, on_all_cores, pto_json
 
 TABLE = np.genfromtxt(Path(__file__).parents[1] / "configs" / "wavestar.csv", delimiter=",", names=True)
 INERTIA, STIFFNESS, DAMPING = 1.04, 92.33, 1.8
@@ -24,8 +23,7 @@ def pto_run(settings: Settings) -> dict:
 
 
 def run_all(cases: list[Settings]) -> list[dict]:
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(pto_run, cases))
+    return on_all_cores(pto_run, cases)
 
 
 def power_for_unit_amplitude(omega: np.ndarray | float, damping: float, stiffness: float) -> np.ndarray:
@@ -49,10 +47,6 @@ def law(damping: float, stiffness: float = 0.0) -> Settings:
     return {"law.kind": "reactive", "law.damping": damping, "law.stiffness": stiffness}
 
 
-def jonswap(height: float, period: float, seed: int = 1) -> Settings:
-    return {"sea.kind": "jonswap", "sea.height": height, "sea.period": period, "sea.seed": seed}
-
-
 def worst(errors: list[float]) -> str:
     return f"{max(np.abs(errors)):.2%}"
 
@@ -69,7 +63,7 @@ def ideal_rig() -> None:
     seas = list(product(SEAS, ((10.85, 0), (7.72, -45.2)), (1, 2, 3)))
     for duration in (300, 60):
         base = {"sim.ideal": True, "loop.duration": duration}
-        runs = zip(seas, run_all([base | jonswap(*sea, seed) | law(*g) for sea, g, seed in seas]), strict=True)
+        runs = zip(seas, run_all([base | jonswap(*sea, seed=seed) | law(*g) for sea, g, seed in seas]), strict=True)
         power = [s["mean_power_w"] / jonswap_power(*sea, *g) - 1 for (sea, g, _), s in runs]
         print(f"| JONSWAP, {duration} s | {len(seas)} | {worst(power)} | |")
 

@@ -11,10 +11,17 @@ from pathlib import Path
 PTO = Path(sys.executable).with_name("pto")
 
 
-def pto_json(*arguments: object, settings: dict | None = None, may_fault: bool = False) -> dict:
+def row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def sets(settings: dict) -> list[str]:
     # With these separators JSON's objects are TOML's inline tables.
-    sets = [f"--set={key}={json.dumps(value, separators=(',', '='))}" for key, value in (settings or {}).items()]
-    done = subprocess.run([PTO, *map(str, arguments), *sets, "--json"], capture_output=True, text=True)
+    return [f"--set={key}={json.dumps(value, separators=(',', '='))}" for key, value in settings.items()]
+
+
+def pto_json(*arguments: object, settings: dict | None = None, may_fault: bool = False) -> dict:
+    done = subprocess.run([PTO, *map(str, arguments), *sets(settings or {}), "--json"], capture_output=True, text=True)
     if done.returncode not in (0, 3 * may_fault):
         raise RuntimeError(f"{arguments} {settings}: {done.stderr}")
     return json.loads(done.stdout)

@@ -3,13 +3,8 @@
 import tempfile
 from contextlib import chdir
 from itertools import product
-from pathlib import Path
 
 from command import jonswap, on_all_cores, pto_json
-
-from ptoemu.lab.rig import load_rig
-from ptoemu.lab.tuning.goal import figures_of
-from ptoemu.records.netcdf import Record
 
 SEAS = [jonswap(*sea, gamma) for gamma in (1, 3.3) for sea in ((0.0208, 0.988), (0.0625, 1.412), (0.1042, 1.836))]
 MATCHED = ("--vary=numerator.0=1:300", "--vary=denominator.1=0.1:100")
@@ -40,9 +35,7 @@ def cell(case: tuple[str, dict]) -> str:
     run = pto_json("run", rig, settings=settings, may_fault=True)
     if run["fault"]:
         return "fault"
-    with Record(Path(run["folder"], "run.nc")) as record:
-        data = record.read(("position", "velocity", "force"), record.index(25), record.index(run["window"]["end"]))
-    score = figures_of(load_rig(run["folder"]), **data)["score"]
+    score = pto_json("score", "wecccomp", run["folder"])["score"]
     return f"{1e3 * run['electrical_power_w']:.3g} / {run['peak_to_average']:.0f} / {1e3 * score:.3g}"
 
 

@@ -42,6 +42,8 @@ def test_the_reference_lists_every_key_and_no_other():
         "predict.md",
         "identify.md",
         "tuning.md",
+        "arrays.md",
+        "owc.md",
     ],
 )
 def test_the_commands_shown_succeed(page):
@@ -52,7 +54,9 @@ def test_the_commands_shown_succeed(page):
 
 def test_the_rig_files_shown_load(tmp_path):
     for text in (
-        text for page in ("rig-file", "hardware", "prescribed", "scaling") for text in blocks(f"{page}.md", "toml")
+        text
+        for page in ("rig-file", "hardware", "prescribed", "scaling", "arrays")
+        for text in blocks(f"{page}.md", "toml")
     ):
         (tmp_path / "rig.toml").write_text(text)
         assert build_controller(load_rig("rig.toml"), []).controller.axes

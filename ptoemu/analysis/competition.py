@@ -24,7 +24,7 @@ class Scoring:
     force: float  # at the motor, like the stroke
     stroke: float
 
-    def _score(self, mean: Any, force: Any, travel: Any, evenness: Any) -> Any:
+    def score(self, mean: Any, force: Any, travel: Any, evenness: Any) -> Any:
         return mean / (2 + force / self.force + travel / self.stroke - evenness)
 
     def parts(self, absorbed: Array, force: Array, travel: Array) -> dict[str, float]:
@@ -33,7 +33,7 @@ class Scoring:
         size, push, swing = (float(np.percentile(np.abs(each), PERCENTILE)) for each in (power, force, travel))
         mean, evenness = float(power.mean()), float(np.abs(power).mean()) / size if size else nan
         return {
-            "score": self._score(mean, push, swing, evenness),
+            "score": self.score(mean, push, swing, evenness),
             "electrical_power_w": mean,
             "force_98": push,
             "stroke_98": swing,
@@ -49,7 +49,7 @@ class Scoring:
             apparent * np.interp(correlation, correlations, mean),
             np.interp(correlation, correlations, evenness),
         )
-        return np.asarray(self._score(power, crest * force, crest * travel, even))
+        return np.asarray(self.score(power, crest * force, crest * travel, even))
 
 
 @cache

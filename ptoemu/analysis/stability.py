@@ -70,10 +70,10 @@ class LoopModel:
 
         trials = [now, 0.0, *(now * 0.7**k for k in range(1, 8)), *(size * 2.0**k for k in range(-3, 6))]
         inside = next((value for value in trials if stable(value)), None)
-        return None if inside is None else (_edge(stable, inside, -size), _edge(stable, inside, size))
+        return None if inside is None else (edge(stable, inside, -size), edge(stable, inside, size))
 
 
-def _edge(stable: Callable[[float], bool], inside: float, step: float) -> float:
+def edge(stable: Callable[[float], bool], inside: float, step: float) -> float:
     first = step
     while stable(inside + step):
         inside, step = inside + step, 2 * step

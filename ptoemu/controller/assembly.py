@@ -100,7 +100,8 @@ def build_means(settings: ControlSettings, period: float, around: Surroundings) 
 def build_axis(name: str, settings: ControlSettings, period: float, around: Surroundings) -> Axis:
     limits, sensors, safety = settings.limits or NO_LIMITS, settings.sensors, settings.safety
     screened, tolerance = around.supervised, force_tolerance(settings)
-    law, tuning = settings.law.build(build_means(settings, period, around)), settings.tuning(period)
+    means = build_means(settings, period, around)
+    law, tuning = settings.law.build(means), settings.tuning(period)
     most_force, most_power = settings.law.max_force, settings.law.max_power
     # Twice the top speed, so that over-speed is seen as such and not as a broken sensor.
     jumps = JumpScreen(sensors.position.max_jump or 10 * sensors.position.noise, 2 * limits.top_speed())
@@ -124,6 +125,8 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
         when_blind=Reaction[safety.when_blind.upper()],
         fallback_force=limits.continuous_force or inf,
         force_sign=-1.0 if settings.hybrid else 1.0,
+        means=means,
+        first_law=law,
         cap=Cap(most_force or 1e300, most_power or inf) if most_force or most_power else None,
         independent=safety.on_other_fault == "continue",
         law_channels=around.law_channels,

@@ -1,5 +1,6 @@
 """One PTO's tick: calibrate, linkage, estimator, law, limits, force loop, supervision."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf, isfinite, nan
 from typing import Any
@@ -8,14 +9,15 @@ from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.force_loop import ForceLoop
 from ptoemu.controller.gains import GainBlend
 from ptoemu.controller.laws.adaptive import Adaptive
-from ptoemu.controller.laws.common import GAINS, Law
+from ptoemu.controller.laws.common import GAINS, Law, Means
+from ptoemu.controller.laws.handover import Handover, law_from
 from ptoemu.controller.laws.pneumatic import Chamber
 from ptoemu.controller.limits import Cap, Limiter
 from ptoemu.controller.linkage import Linkage
 from ptoemu.controller.motion import Motion
 from ptoemu.controller.screen import Channel, JumpScreen
 from ptoemu.controller.sensors import Reading
-from ptoemu.controller.states import Reaction, StateMachine
+from ptoemu.controller.states import Reaction, State, StateMachine
 from ptoemu.controller.supervision import FROZEN_AFTER, SoftStop, Supervisor
 
 RAW_CHANNELS = ("raw_position", "raw_acceleration", "raw_force")
@@ -23,6 +25,7 @@ CHANNELS = (
     *("position", "velocity", "acceleration", "force", "force_target", "motor_command", "power", "position_target"),
     *("state", "saturated", "end_stop", "heat", *GAINS, *RAW_CHANNELS),
 )
+_DAMP, _HOLD = Reaction.DAMP, Reaction.HOLD  # finding a member of an enum costs as much as a dozen sums
 
 
 @dataclass(slots=True)
@@ -45,6 +48,8 @@ class Axis:
     fallback_force: float = inf
     force_sign: float = 1.0  # -1 in a hybrid test, where the load cell faces the PTO instead of the body
     supervisor: Supervisor | None = None  # only a replayed table goes without
+    means: Means | None = None  # for building another law
+    first_law: Law | None = None
     cap: Cap | None = None
     independent: bool = False  # it goes on when another axis has a fault
     law_channels: tuple[str, ...] = ()  # recorded after CHANNELS, and NaN if they are another axis's
@@ -86,7 +91,7 @@ class Axis:
         # After skipped ticks the command still moves by one tick's worth: no burst, here as in the clock.
         step = dt if dt < self.period else self.period
         target = self.target_limiter.limit(machine.level * wanted, step)
-        if machine.level and machine.reaction is not Reaction.HOLD:
+        if machine.level and machine.reaction is not _HOLD:
             # A fall-back runs open-loop, since the feedback may be what went wrong.
             level, slope = 0.0 if machine.fault else machine.level, 0.0
             if not (self.target_limiter.bound or self.soft_stop.pressed or (self.cap and self.cap.bound)):
@@ -100,16 +105,21 @@ class Axis:
             self.supervisor.watch_command(dt, self.command, loop.limiter.bound, machine.fault is not None)
 
         force = self.force_sign * lever * loop.force
-        return (
-            *(motion.position, motion.velocity, motion.acceleration),
-            *(force, self.force_sign * lever * target, self.command, -force * motion.velocity),
+        own = (
+            motion.position,
+            motion.velocity,
+            motion.acceleration,
+            force,
+            self.force_sign * lever * target,
+            self.command,
+            -force * motion.velocity,
             getattr(self.law, "position_target", nan),
-            *(machine.state, self.target_limiter.bound or loop.limiter.bound, self.soft_stop.pressed),
+            machine.state,
+            self.target_limiter.bound or loop.limiter.bound,
+            self.soft_stop.pressed,
             self.supervisor.heat if self.supervisor else 0.0,
-            *gains.values,
-            *reading,
-            *(self.law_channels and self._law_values(force)),
         )
+        return (*own, *gains.values, *reading, *(self.law_channels and self._law_values(force)))
 
     def _law_values(self, force: float) -> list[float]:
         now, law, own = self.gains.now, self.law, {}
@@ -119,8 +129,24 @@ class Axis:
         return [own[name] if name in own else now.get(name[4:], nan) for name in self.law_channels]
 
     def freeze(self, frozen: bool) -> None:
-        if isinstance(self.law, Adaptive):
-            self.law.frozen = frozen
+        if isinstance(self.first_law, Adaptive):
+            self.first_law.frozen = frozen
+
+    def change_law(self, order: Mapping[str, Any]) -> None:
+        """An order with no keys is for the rig file's own law."""
+        assert self.means is not None
+        new = law_from(order, self.means) if order["keys"] else self.first_law or self.law
+        self.law = Handover(self.law, new, self.gains.duration) if self.machine.level else new
+        self.gains.hand_over(new, order["gains"])
+
+    def zero(self, offsets: Mapping[str, float]) -> None:
+        if self.machine.state is not State.IDLE:
+            self.note("The sensors were not zeroed, since the rig is armed.", True)
+            return
+        for role, channel in (("position", self.position_sensor), ("force", self.load_cell)):
+            if channel and role in offsets:
+                channel.rezero(offsets[role])
+        self.estimator.forget()
 
     def _supervise(
         self, supervisor: Supervisor, dt: float, travel: float, speed: float, acceleration: float, measured: float
@@ -130,7 +156,7 @@ class Axis:
         supervisor.watch_stop(dt, self.soft_stop.pressed)
         if self.accelerometer and self.estimator.sensed_age:
             supervisor.watch_accelerometer(self.estimator.sensed_age)
-        if self.load_cell and self.machine.reaction <= Reaction.DAMP:
+        if self.load_cell and self.machine.reaction <= _DAMP:
             supervisor.watch_force(dt, self.load_cell, measured, self.force_loop.expected)
 
     def _wanted(self, motion: Motion, lever: float, speed: float) -> float:
@@ -144,9 +170,11 @@ class Axis:
                 wanted = ((self.cap.limit(force, motion.velocity) if self.cap else force) + preload) / lever
                 if type(law) is Adaptive:
                     self.gains.follow(law.damping, law.stiffness)
+                elif type(law) is Handover and law.done:
+                    self.law = law.new
             except Exception as error:
                 self.trip(f"The law raised {error!r}.", Reaction.DAMP)
-        if machine.reaction > Reaction.DAMP:
+        if machine.reaction > _DAMP:
             self.soft_stop.pressed = False
             # The lever at rest, since the position is not to be trusted.
             return preload / self.linkage.lever(0.0) if machine.reaction is Reaction.PRELOAD else 0.0

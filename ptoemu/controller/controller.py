@@ -10,6 +10,8 @@ from ptoemu.controller.states import Reaction, State
 Event = dict[str, Any]
 """`kind`, `time` and whatever else the kind needs. An order is an event on its way in, so a record can replay it."""
 
+_FAULT = State.FAULT
+
 
 class Controller:
     def __init__(self, axes: Sequence[Axis], period: float, schedule: Iterable[Event] = ()) -> None:
@@ -23,7 +25,7 @@ class Controller:
 
     @property
     def faulted(self) -> bool:
-        return State.FAULT in self._states
+        return _FAULT in self._states
 
     @property
     def at_rest(self) -> bool:
@@ -39,7 +41,7 @@ class Controller:
                 continue
             if kind == "arm":
                 axis.machine.arm()
-            elif kind == "stop":
+            elif kind in ("stop", "disarm"):
                 axis.machine.stop()
             elif kind == "clear":
                 axis.machine.clear()
@@ -50,10 +52,14 @@ class Controller:
                     order["cause"],
                     axis.when_blind if order["reaction"] == "blind" else Reaction[order["reaction"].upper()],
                 )
+            elif kind == "law":
+                axis.change_law(order)
+            elif kind == "zero":
+                axis.zero(order["offsets"])
             elif kind == "gains":
                 axis.gains.aim(order["gains"])
-            elif kind == "freeze":
-                axis.freeze(order["frozen"])
+            elif kind == "freeze" or (kind == "phase" and order["phase"] == "measuring"):
+                axis.freeze(order.get("frozen", True))
 
     def tick(self, time: float, readings: Sequence[Reading]) -> list[float]:
         """Sets `commands`, and returns each axis's channels, one axis after another."""

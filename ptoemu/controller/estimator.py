@@ -53,6 +53,10 @@ class Estimator:
         motion.position = self._x + 0.5 * lag * (self._v + motion.velocity)
         return motion
 
+    def forget(self) -> None:
+        """Begin again from the next position."""
+        self._position_age = inf
+
     def _advance(self, dt: float, position: float, sensed: float) -> None:
         before = after = self._a
         x = self._x + dt * (self._v + 0.5 * dt * before)

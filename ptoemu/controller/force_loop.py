@@ -94,11 +94,14 @@ class ForceLoop:
         slope = known_slope + (target - self._smoothed - known_slope * dt) / (SLOPE_SMOOTHING * lead + dt)
         self._smoothed += slope * dt
 
-        sliding = (speed + lead * acceleration) / max(tuning.knee, KNEE_IN_NOISES * noise)
+        knee = KNEE_IN_NOISES * noise  # comparisons, since a call of min or max costs several times as much
+        sliding = (speed + lead * acceleration) / (knee if knee > tuning.knee else tuning.knee)
         sliding = 1.0 if sliding > 1.0 else -1.0 if sliding < -1.0 else sliding
         # At rest there is no friction to cancel, and an overestimate would keep the rod buzzing.
-        self._liveliness += (min(1.0, 2.0 * sliding * sliding) - self._liveliness) * dt / (LIVELINESS_TIME + dt)
-        sliding *= min(1.0, 1.5 * self._liveliness**2)
+        lively = 2.0 * sliding * sliding
+        self._liveliness += ((lively if lively < 1.0 else 1.0) - self._liveliness) * dt / (LIVELINESS_TIME + dt)
+        if (lively := 1.5 * self._liveliness * self._liveliness) < 1.0:
+            sliding *= lively
         losses = self.friction * sliding + tuning.mass * acceleration
 
         measured += slope * tuning.sensor_delay

@@ -6,11 +6,11 @@ from ptoemu.controller.laws.common import GAINS, Gains, Law
 class GainBlend:
     """Moves each gain in a straight line to its new value. The preload is held here, so that any law can carry one."""
 
-    __slots__ = ("_duration", "_goal", "_law", "now", "preload", "remaining", "values")
+    __slots__ = ("_goal", "_law", "duration", "now", "preload", "remaining", "values")
 
     def __init__(self, law: Law, gains: Gains, duration: float) -> None:
         self._law = law
-        self._duration = duration
+        self.duration = duration
         self._goal: dict[str, float] = {}
         self.now = dict.fromkeys(GAINS, 0.0) | dict(gains)
         self.remaining = 0.0
@@ -23,7 +23,14 @@ class GainBlend:
 
     def aim(self, gains: Gains) -> None:
         self._goal.update({name: value for name, value in gains.items() if name in self.now})
-        self.remaining = self._duration
+        self.remaining = self.duration
+
+    def hand_over(self, law: Law, gains: Gains) -> None:
+        """The new law has its gains at once, since it is its force that fades in. The preload still blends."""
+        self._law, self._goal = law, {}
+        self.now = dict.fromkeys(GAINS, 0.0) | dict(gains) | {"preload": self.preload}
+        self.aim(gains)
+        self.advance(0.0)
 
     def advance(self, dt: float) -> None:
         now, law, arrived = self.now, self._law, dt >= self.remaining

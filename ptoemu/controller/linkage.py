@@ -21,8 +21,8 @@ class Linkage(Protocol):
 
     def lever(self, position: float) -> float: ...
 
-    def lever_slope(self, position: float) -> float:
-        """d(lever)/d(position), which gives the motor an acceleration even at steady body speed."""
+    def lever_and_slope(self, position: float) -> tuple[float, float]:
+        """The slope is d(lever)/d(position), which gives the motor an acceleration even at steady body speed."""
 
 
 @dataclass(slots=True)
@@ -38,8 +38,8 @@ class FixedRatio:
     def lever(self, position: float) -> float:
         return self.ratio
 
-    def lever_slope(self, position: float) -> float:
-        return 0.0
+    def lever_and_slope(self, position: float) -> tuple[float, float]:
+        return self.ratio, 0.0
 
 
 class Hinge:
@@ -51,23 +51,26 @@ class Hinge:
         self._squares = pivot_distance**2 + arm_radius**2
         self._product = pivot_distance * arm_radius
         self._rod_length = rod_length
-        self._rest_angle = acos((self._squares - rod_length**2) / (2 * self._product))
+        self._rest_angle = acos((self._squares - rod_length**2) / (2.0 * self._product))
 
     def position(self, travel: float) -> float:
         length = self._rod_length + travel
-        cosine = (self._squares - length * length) / (2 * self._product)
-        return acos(cosine) - self._rest_angle if length > 0 and -1 < cosine < 1 else nan
+        cosine = (self._squares - length * length) / (2.0 * self._product)
+        return acos(cosine) - self._rest_angle if length > 0.0 and -1.0 < cosine < 1.0 else nan
 
     def travel(self, position: float) -> float:
-        return sqrt(self._squares - 2 * self._product * cos(self._rest_angle + position)) - self._rod_length
+        return sqrt(self._squares - 2.0 * self._product * cos(self._rest_angle + position)) - self._rod_length
 
     def lever(self, position: float) -> float:
         angle = self._rest_angle + position
-        return self._product * sin(angle) / sqrt(self._squares - 2 * self._product * cos(angle))
+        return self._product * sin(angle) / sqrt(self._squares - 2.0 * self._product * cos(angle))
 
-    def lever_slope(self, position: float) -> float:
-        projected = self._product * cos(self._rest_angle + position)
-        return (projected - self.lever(position) ** 2) / sqrt(self._squares - 2 * projected)
+    def lever_and_slope(self, position: float) -> tuple[float, float]:
+        angle = self._rest_angle + position
+        projected = self._product * cos(angle)
+        length = sqrt(self._squares - 2.0 * projected)
+        lever = self._product * sin(angle) / length
+        return lever, (projected - lever * lever) / length
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,7 @@ class Outside(Protocol):
 
     def orders(self) -> Sequence[Event]: ...
 
-    def record(self, row: Sequence[float]) -> None: ...
+    def record(self, row: list[float]) -> None: ...
 
     def report(self, event: Event) -> None: ...
 
@@ -45,7 +45,7 @@ class Timetable:
 
 def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: Outside, plan: Timetable) -> int:
     """Run until the force is off at the end, after a stop or after a fault. Returns how many ticks fell due."""
-    rate = plan.rate
+    rate, linger = plan.rate, plan.linger * plan.rate
     # Two ticks to spare, so that the last command of a full run is zero.
     ramp_out_at = max(plan.ticks - round(plan.ramp * rate) - 2, plan.ticks // 2)
     end, ending, lingered = plan.ticks, False, 0
@@ -68,7 +68,7 @@ def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: 
             controller.obey(time, {"kind": "stop", "reason": "end"})
         row = controller.tick(time, readings)
         hardware.write(controller.commands)
-        outside.record((time, *row, *hardware.extras(), *clock.timing()))
+        outside.record([time, *row, *hardware.extras(), *clock.timing()])
 
         if controller.events:
             for event in controller.events:
@@ -77,5 +77,5 @@ def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: 
                 outside.report(event)
             controller.events.clear()
         lingered = lingered + 1 if controller.faulted and controller.at_rest else 0
-        if tick >= end or lingered > plan.linger * rate:
+        if tick >= end or lingered > linger:
             end = tick + 1

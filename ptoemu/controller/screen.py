@@ -45,6 +45,9 @@ class SpikeScreen:
         self._jump = jump
         self._last = self._doubted = nan
 
+    def coast(self, distance: float) -> None:
+        self._last += distance
+
     def passes(self, value: float, dt: float, gap: float) -> bool:
         if abs(value - self._last) > self._jump and not abs(value - self._doubted) <= self._jump:
             self._doubted = value
@@ -67,6 +70,13 @@ class Channel:
         self.trouble = ""  # why the latest was not
         self.still_for = 0.0  # s that the value has not changed at all
         self.noisy = False  # whether, until then, its noise was too large for it ever to stand still
+
+    def rezero(self, offset: float) -> None:
+        """The jump that follows is not held against the sensor."""
+        shift, self._calibration.offset = self._calibration.gain * (self._calibration.offset - offset), offset
+        self._last += shift
+        if self.screen:
+            self.screen.coast(shift)
 
     def read(self, raw: float, dt: float) -> float:
         value = self._calibration.value(raw)

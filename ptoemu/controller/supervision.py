@@ -137,7 +137,7 @@ class Supervisor:
             self._trip(f"The travel passed limits.stroke = {limits.stroke:g}.", Reaction.DAMP)
 
     def watch_stop(self, dt: float, pressed: bool) -> None:
-        self._at_stop = self._at_stop + dt if pressed else max(self._at_stop - 0.25 * dt, 0.0)
+        self._at_stop = self._at_stop + dt if pressed else self._at_stop and max(self._at_stop - 0.25 * dt, 0.0)
         if self._at_stop > LONGEST_AT_STOP:
             self._trip("The body stays pressed against the soft end stop.", Reaction.DAMP)
 

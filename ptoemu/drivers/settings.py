@@ -43,7 +43,7 @@ class ChannelSettings(Calibrated):
 
     source: str
     unit: str = "1"
-    measures: Literal["elevation", "other"] = "other"
+    measures: Literal["elevation", "mooring", "surge", "sway", "other"] = "other"
     x: float | None = None
 
 

@@ -60,4 +60,11 @@ def read_column(path: Path, modes: Sequence[str]) -> Column:
                 f"Head it as in {modes[0]}_coupling_real, or add its mode under [bodies]."
             )
     flow = table.filled("flow_magnitude", None) * np.exp(1j * table.filled("flow_phase", "rad"))
-    return Column(omega[rows], complex_of("conductance", "susceptance"), flow[rows], coupling)
+    admittance = complex_of("conductance", "susceptance")
+    # A solver's tail may dip a little below zero.
+    if admittance.real.min() < -0.05 * admittance.real.max():
+        at = omega[rows][admittance.real.argmin()]
+        raise InputError(
+            f"{path}: the conductance is negative at {at:g} rad/s, so it would make energy.\nCheck its sign."
+        )
+    return Column(omega[rows], admittance, flow[rows], coupling)

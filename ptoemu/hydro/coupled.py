@@ -121,7 +121,8 @@ def write_coupled(table: Coupled, path: Path) -> None:
 
 def read_coupled(path: Path) -> Coupled:
     try:
-        with _ONE_AT_A_TIME, netCDF4.Dataset(path) as data:
+        # From the disk, the library reads zeros where a file is cut short. From memory it refuses.
+        with _ONE_AT_A_TIME, netCDF4.Dataset(path.name, memory=path.read_bytes()) as data:
             return _from_dataset(path, data)
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path}: cannot be read as NetCDF ({error}).\nMake it anew with pto hydro.") from None

@@ -61,6 +61,8 @@ class SeaSettings(WaveSystem):
     seed: Seed = 1
     ramp: NonNegative = 5.0
     length: Annotated[Positive, Field(le=86_400)] | None = None
+    span: Annotated[list[NonNegative], Field(min_length=2, max_length=2)] | None = None
+    stop: NonNegative | None = None
     depth: Positive | None = None
     density: Annotated[float, Field(ge=500, le=2000)] = 1000.0
     file: str | None = None

@@ -14,21 +14,29 @@ class Series:
 
     rate: float
     samples: "array[float]"
+    _index: int = -1
+    _terms: tuple[float, ...] = ()  # of the piece last read, which serves for many ticks
 
     def at(self, time: float) -> float:
         place = time * self.rate
-        index = int(place)
-        if index + 4 > len(self.samples):
-            return self.samples[-1]
-        value: float = _cubic(place - index, *self.samples[index : index + 4])  # samples[1] is at time zero
-        return value
+        if (index := int(place)) != self._index:
+            last = len(self.samples) - 1
+            four = self.samples[index : index + 4] if index + 3 <= last else [self.samples[last]] * 4
+            self._index, self._terms = index, _cubic(*four)  # samples[1] is at time zero
+        u, (level, slope, bend, twist) = place - index, self._terms
+        return level + u * (slope + u * (bend + u * twist))
 
 
 def resampled(rate: float, samples: NDArray[Any], time: NDArray[Any]) -> NDArray[Any]:
     """`Series.at`, for many times at once."""
     index = np.clip((time * rate).astype(int), 0, len(samples) - 4)
-    return np.asarray(_cubic(np.clip(time * rate - index, -1, 1), *(samples[index + k] for k in range(4))))
+    u, (level, slope, bend, twist) = (
+        np.clip(time * rate - index, -1, 1),
+        _cubic(*(samples[index + k] for k in range(4))),
+    )
+    return np.asarray(level + u * (slope + u * (bend + u * twist)))
 
 
-def _cubic(u: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    return b + 0.5 * u * (c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)))
+def _cubic(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, ...]:
+    """Its coefficients between b and c."""
+    return b, 0.5 * (c - a), a - 2.5 * b + 2 * c - 0.5 * d, 1.5 * (b - c) + 0.5 * (d - a)

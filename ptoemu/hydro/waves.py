@@ -49,6 +49,8 @@ def wave_series(sea: SeaSettings, duration: float, probe: Probe = AT_ORIGIN) -> 
     if sea.ramp:
         rising = min(len(values), ceil(sea.ramp * rate) + 1)
         values[:rising] *= _ease(np.arange(-1, rising - 1) / rate / sea.ramp)
+    if sea.stop is not None:
+        values = values * _ease(1 - (np.arange(-1, len(values) - 1) / rate - sea.stop) / max(sea.ramp, SETTLING))
     return Series(rate, array("d", values.tobytes()))
 
 
@@ -81,7 +83,8 @@ def _from_spectrum(sea: SeaSettings, shortest: float, duration: float, probe: Pr
     # One repeat period spans the settled part of the run, as a wavemaker's does. That part then holds the whole
     # spectrum and exactly the Hm0 asked for, whatever the seed.
     longest = max(system.period or 0.0 for system in sea.systems())
-    span = max((sea.length or duration) - sea.settled - RAMP_OUT, 20 * longest)
+    start, end = sea.span or (sea.settled, (sea.length or duration) - RAMP_OUT)
+    span = max(end - start, 20 * longest)
     count = 64 * ceil(span / shortest * SAMPLES_PER_PERIOD / 64)
     rate = count / span
     time = np.arange(-1, int((duration + OVERRUN) * rate) + 3) / rate
@@ -106,8 +109,8 @@ def _from_spectrum(sea: SeaSettings, shortest: float, duration: float, probe: Pr
 
     values = realisation(slice(None))
     # Beyond the span the waves would repeat, so on each side they fade into others of the same spectrum.
-    first, last = np.searchsorted(time, [sea.settled, sea.settled + span])
-    for part, edge in ((slice(first), sea.settled), (slice(last, None), sea.settled + span)):
+    first, last = np.searchsorted(time, [start, start + span])
+    for part, edge in ((slice(first), start), (slice(last, None), start + span)):
         angle = 0.5 * np.pi * _ease(np.abs(time[part] - edge) / (0.5 * SETTLING))
         values[part] = np.cos(angle) * values[part] + np.sin(angle) * realisation(part)
     return rate, values

@@ -104,6 +104,8 @@ def build_controller(rig: Rig, warnings: list[str], judged: bool = True, supervi
 
 
 def _schedule(rig: Rig) -> Iterator[Event]:
+    for phase, time in rig.analysis.phases.model_dump(exclude_none=True).items() if rig.analysis.phases else ():
+        yield {"kind": "phase", "time": time, "phase": phase, "scheduled": True}
     for name, axis in rig.axes.items():
         for change in axis.law.changes:
             yield {"kind": "gains", "time": change.at, "axis": name, "gains": change.gains(), "scheduled": True}

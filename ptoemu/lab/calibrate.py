@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ptoemu.analysis.findings import Finding
 from ptoemu.analysis.response import MotorFit, fit_motor, noise_level, phasor, second_derivative
 from ptoemu.errors import InputError
 from ptoemu.lab import check_at_rest, check_with_force
 from ptoemu.lab.extension import write_extension
-from ptoemu.lab.findings import Finding
 from ptoemu.lab.rig import ONLY_AXIS, Rig
 from ptoemu.lab.trials import Taken, Trials
 from ptoemu.records.tables import read_table

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ptoemu.analysis.findings import Finding
 from ptoemu.errors import DeviceError
 from ptoemu.lab import check_at_rest, check_with_force
-from ptoemu.lab.findings import Finding
 from ptoemu.lab.trials import StoppedError, Trials
 from ptoemu.records.netcdf import FORMAT
 

@@ -5,9 +5,9 @@ from contextlib import closing
 
 import numpy as np
 
+from ptoemu.analysis.findings import Finding, judged
 from ptoemu.analysis.response import noise_level
 from ptoemu.drivers.device import PolledLink
-from ptoemu.lab.findings import Finding, judged
 from ptoemu.lab.rig import AxisSettings
 from ptoemu.lab.trials import Taken, Trial, Trials
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from ptoemu.analysis.findings import Finding, judged
 from ptoemu.analysis.response import bandwidth, frequency_response, noise_level, phase_delay, phasor
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.plugin import PluginDrive
 from ptoemu.errors import DeviceError
 from ptoemu.lab.check_at_rest import NAMES
-from ptoemu.lab.findings import Finding, judged
 from ptoemu.lab.trials import Taken, Trial, Trials
 
 CLEAR_OF_NOISE = 5.0

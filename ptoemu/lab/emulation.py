@@ -21,7 +21,7 @@ from ptoemu.lab.emulator_process import Job, Remote
 from ptoemu.lab.exchange import STOP, Exchange, allocate
 from ptoemu.lab.recorder import SYNC_INTERVAL, iso_time
 from ptoemu.lab.rig import Rig
-from ptoemu.records.folder import RunFolder
+from ptoemu.records.folder import RunFolder, write_whole
 from ptoemu.records.netcdf import RecordWriter, create_record
 from ptoemu.sim.emulator.world import AXIS_CHANNELS, RECORD_RATE, STEP, Motor
 
@@ -99,11 +99,9 @@ class Emulation:
                 writer.close()
 
     def write_config(self, path: Path) -> None:
-        partial = path.with_name(path.name + ".partial")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_text(MARK + tomli_w.dumps(self.rig.tables()), encoding="utf-8")
-            partial.replace(path)  # whole or not at all, since scripts wait for it to appear
+            write_whole(path, MARK + tomli_w.dumps(self.rig.tables()))  # scripts wait for it to appear
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}).\nGive another place.") from None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, sqrt
 
-from ptoemu.analysis.stability import LoopModel
+from ptoemu.analysis.stability import LoopModel, edge
 from ptoemu.controller.assembly import build_servo, loop_delay
 from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
 from ptoemu.controller.laws.own import OwnSettings
@@ -49,6 +49,25 @@ class GainCheck:
         """For laws that choose their own: half of the limit."""
         allowed = self.model.stable_range({}, "damping") if self.model else None
         return allowed[1] / 2 if allowed else inf
+
+    def range_of(self, gains: Gains, name: str) -> tuple[float, float] | None:
+        """Of one gain that would be allowed, with the others as given."""
+        settings = self.settings
+        if name == "preload":
+            return (-(most := settings.limits.force * settings.lever), most) if settings.limits else None
+        if self.model is None or self._stand_ins(settings.law, gains) == [] or settings.law.moves():
+            return None
+        if self._stand_ins(settings.law, gains) is None:
+            return self.model.stable_range(gains, name) if name in JUDGED else None
+
+        def allowed(value: float) -> bool:
+            try:
+                return self.stable(settings.law.with_keys({**gains, name: value}))
+            except SettingError:
+                return False
+
+        size = abs(gains[name]) or 1.0
+        return edge(allowed, gains[name], -size), edge(allowed, gains[name], size)
 
     def check_law(self, warnings: list[str]) -> None:
         """The law's first gains, and each change that it has scheduled."""

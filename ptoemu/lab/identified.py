@@ -1,5 +1,6 @@
 """What the identification tests found, as a table and beside what the rig file predicts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import nan, sqrt, tau
 from typing import Any
@@ -33,6 +34,7 @@ class Shown:
 @dataclass
 class Identified:
     axes: list[str]
+    expected: Callable[[float], Array]  # each body's own impedance by the rig file, for what a held one still gives
     stiffness: dict[str, float] = field(default_factory=dict)
     decay: dict[str, tuple[float, float]] = field(default_factory=dict)
     # Force and position over the axes: by frequency and the axis that moved, and held in a unit wave by frequency.
@@ -46,21 +48,24 @@ class Identified:
         """Over (omega, axis, moving axis), and NaN for one that was not moved."""
         omega, count = np.array(sorted(self.moved)), len(self.axes)
         found = np.full((len(omega), count, count), nan + 0j)
-        for matrix, tests in zip(found, (self.moved[w] for w in omega.tolist()), strict=True):
-            movers = sorted(tests)
+        for matrix, w in zip(found, omega.tolist(), strict=True):
+            movers = sorted(tests := self.moved[w])
             forces, positions = np.transpose([tests[mover] for mover in movers], (1, 2, 0))
             # The held floats give a little, and with every one moved in turn that is made good exactly.
-            matrix[:, movers] = forces @ np.linalg.inv(positions[movers])
+            unmoved = self.expected(w) * ~np.isin(np.arange(count), movers)
+            matrix[:, movers] = (forces - unmoved[:, None] * positions) @ np.linalg.inv(positions[movers])
         return omega, found
 
     def excitation(self) -> tuple[Array, Array]:
         """Over (omega, axis). What little the held bodies still moved is made good with their impedance."""
         omega, count, (known, impedance) = np.array(sorted(self.held)), len(self.axes), self.impedance()
         force, position = np.array([self.held[w] for w in omega.tolist()], complex).reshape(-1, 2, count).swapaxes(0, 1)
+        matrices = np.array([np.diag(self.expected(w)) for w in omega.tolist()]).reshape(-1, count, count)
         if len(known):
-            terms = [np.interp(omega, known, each) for each in np.nan_to_num(impedance).reshape(len(known), -1).T]
-            force = force - np.einsum("ijw,wj->wi", np.reshape(terms, (count, count, len(omega))), position)
-        return omega, -force
+            terms = [np.interp(omega, known, each) for each in impedance.reshape(len(known), -1).T]
+            measured = np.transpose(terms).reshape(matrices.shape)
+            matrices = np.where(np.isfinite(measured), measured, matrices)
+        return omega, np.einsum("wij,wj->wi", matrices, position) - force
 
 
 def _bodies(rig: Rig, key: str) -> Array:

@@ -79,7 +79,14 @@ class Identification:
         usual = not self._resonance or 0.7 < self._resonance / AALBORG_RESONANCE < 1.4
         default = np.round(AALBORG_OMEGAS * (1 if usual else self._resonance / AALBORG_RESONANCE), 3).tolist()
         self.omegas: list[float] = sorted(set(plan.omegas)) or default
-        self.found = Identified(list(trials.rig.axes))
+        self.found = Identified(list(trials.rig.axes), self._expected)
+
+    def _expected(self, omega: float) -> Array:
+        models = [check.model for check in self._trials.checks.values() if check.model]
+        resistances = np.array([each.body.damping + each.radiation.impedance(omega) for each in models])
+        return np.asarray(
+            [each.body.stiffness - each.body.inertia * omega**2 for each in models] + 1j * omega * resistances
+        )
 
     def _move(self, name: str) -> None:
         body = self._trials.body(name)

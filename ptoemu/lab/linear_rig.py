@@ -42,14 +42,14 @@ class LinearRig:
                     raise SettingError("body.hydro", f"is missing, and theory needs it.\n{way_out}")
                 check_sea(rig, axis, hydro, warnings, strict=False)
                 if axis.column and hydro.group:
-                    self._columns[name] = self._column(name, hydro.group)
+                    self._columns[name] = self._column(name, hydro.group, warnings)
             self.stiffness[name] = hydro.group.figures(name).stiffness if hydro.group else body.stiffness
             if hydro.group is None:
                 self.lone[name] = LinearBody(hydro.table, body.inertia, body.stiffness, body.damping)
             elif hydro.group.axes[0] == name:
                 self.groups.append(hydro.group)
 
-    def _column(self, name: str, group: Group) -> Column:
+    def _column(self, name: str, group: Group, warnings: list[str]) -> Column:
         axis = self.rig.axes[name]
         assert axis.column is not None
         if not isinstance(axis.law, PneumaticLaw) or len(group.axes) > 1 or (axis.body and axis.body.against):
@@ -59,6 +59,8 @@ class LinearRig:
         for mode in lift.keys() - set(group.modes):
             raise SettingError(f"column.lift.{mode}", f"is no mode of the hull.\nUse one of: {', '.join(group.modes)}.")
         found = read_column(Path(axis.column.table), group.modes)
+        if (outside := self.rig.sea.spectrum().share_outside(found.omega[0], found.omega[-1])) > 0.02:
+            warnings.append(f"{outside:.0%} of the waves' energy is outside column.table, which is extrapolated there.")
         coupling = found.coupling + axis.law.area * np.array([lift.get(mode, 0.0) for mode in group.modes])  # 6
         admittance = found.admittance + axis.column.loss * found.admittance.real.max()  # 7, but for the air
         return replace(found, coupling=coupling, admittance=admittance)

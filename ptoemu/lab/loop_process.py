@@ -34,6 +34,7 @@ class Job:
     faults: list[Fault]  # of which the loop acts out the stalls
     realtime: bool
     arming: Arming | None
+    idle: bool  # the drive is switched on, and the force waits for an order
     address: Address
     emulator: "Remote | None"
     recorder: bytes  # pickled apart, so that its libraries are loaded only if the supervisor dies
@@ -46,7 +47,7 @@ class SharedOutside:
         self._exchange = exchange
         self._realtime = job.realtime
         self._pack = exchange.row_format.pack
-        self._own: list[Event] = [{"kind": "arm"}] if job.arming else []
+        self._own: list[Event] = [{"kind": "arm"}] if job.arming and not job.idle else []
         self._stopped = False
         # Leave room in the ring for the ramp-out.
         rows = exchange.rows.capacity

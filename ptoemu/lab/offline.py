@@ -1,37 +1,75 @@
 """A simulated run inside this process, for those who start many."""
 
+import time
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ptoemu.controller.clock import FreeClock
 from ptoemu.controller.controller import Event
 from ptoemu.controller.loop import run_loop
-from ptoemu.errors import SettingError
+from ptoemu.errors import InputError, SettingError
+from ptoemu.lab.recorder import Recorder, Result
 from ptoemu.lab.rig import Rig
-from ptoemu.lab.setup import Options, prepare, timetable
+from ptoemu.lab.setup import Options, Setup, prepare, timetable
+from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import MemoryRecord
 from ptoemu.sim.faults import StallingClock
 
+HANDED_ON = 100_000  # values
 MOST_VALUES = 250_000_000  # 2 GB
 
 
 class _Notebook:
-    def __init__(self) -> None:
-        self.values, self.events = array("d"), list[Event]()
+    """Hands on what it holds each time that it is full, if there is anyone to take it."""
+
+    def __init__(self, take: Callable[["_Notebook"], None] | None = None) -> None:
+        self.values, self.events, self._take = array("d"), list[Event](), take
         self._orders: Sequence[Event] = [{"kind": "arm"}]
 
     def orders(self) -> Sequence[Event]:
         orders, self._orders = self._orders, ()
         return orders
 
-    def record(self, row: Sequence[float]) -> None:
-        self.values.extend(row)
+    def record(self, row: list[float]) -> None:
+        self.values.fromlist(row)
+        if self._take and len(self.values) > HANDED_ON:
+            self._take(self)
 
     def report(self, event: Event) -> None:
         self.events.append(event)
+
+
+def _loop(rig: Rig, setup: Setup, notebook: _Notebook) -> int:
+    faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults]
+    clock = StallingClock(FreeClock(), faults, rig.loop.rate_hz, False) if faults else FreeClock()
+    return run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
+
+
+def record_run(rig: Rig, out: Path) -> Result:
+    """The same folder as `pto run` makes."""
+    setup, began = prepare(rig, Options()), time.perf_counter()
+    recorder = Recorder(RunFolder.create(out, ""), rig, setup.layout, setup.source, setup.warnings)
+
+    def write(notebook: _Notebook) -> None:
+        recorder.add_events(notebook.events)
+        if notebook.values:
+            recorder.add_rows(np.array(notebook.values).reshape(-1, setup.layout.width))
+        del notebook.values[:], notebook.events[:]
+
+    notebook = _Notebook(write)
+    try:
+        recorder.prepare()
+        notebook.report({"kind": "start", "time": 0.0, "unix_time": time.time()})
+        due = _loop(rig, setup, notebook)
+        notebook.report({"kind": "end", "time": due * rig.period, "due": due, "wall_s": time.perf_counter() - began})
+        write(notebook)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}).\nMake room, then resume.") from None
+    return recorder.finish()
 
 
 @dataclass(frozen=True)
@@ -41,15 +79,13 @@ class Simulated:
     warnings: list[str]
 
 
-def simulate(rig: Rig) -> Simulated:
-    setup, notebook = prepare(rig, Options()), _Notebook()
+def simulate(rig: Rig, setup: Setup | None = None) -> Simulated:
+    setup, notebook = setup or prepare(rig, Options()), _Notebook()
     if rig.loop.ticks * setup.layout.width > MOST_VALUES:
         longest = MOST_VALUES // setup.layout.width * rig.period
         with rig.blaming():
             raise SettingError("loop.duration", f"is too long to hold in memory.\nUse at most {longest:.0f} s.")
-    faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults]
-    clock = StallingClock(FreeClock(), faults, rig.loop.rate_hz, False) if faults else FreeClock()
-    run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
+    _loop(rig, setup, notebook)
     fault = next((event["cause"] for event in notebook.events if event["kind"] == "fault"), None)
     rows = np.frombuffer(notebook.values).reshape(-1, setup.layout.width)
-    return Simulated(MemoryRecord(setup.layout, rows), fault, setup.warnings)
+    return Simulated(MemoryRecord.of_rows(setup.layout, rows), fault, setup.warnings)

@@ -15,8 +15,8 @@ from ptoemu.controller.controller import Event
 from ptoemu.lab.bundle import Bundle
 from ptoemu.lab.channels import force_sources
 from ptoemu.lab.exchange import HEADER_SIZE, Exchange
+from ptoemu.lab.review import checked_summary, with_recorded_phases
 from ptoemu.lab.rig import Rig
-from ptoemu.lab.summary import summarise
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.netcdf import FORMAT, Layout, Record, RecordWriter, create_record
 from ptoemu.version import __version__
@@ -48,6 +48,8 @@ class Recorder:
         self._disk_failed = False
         self.refusal: str | None = None  # why the hardware could not be started
         self.not_off: list[str] = []
+        self.marks: list[Event] = []  # phases and changes of law
+        self.locked_out, self._trips = False, 0
         self.waiting = False  # for the trigger
         self._rig, self._layout, self._source = rig, layout, source
         self._writer: RecordWriter | None = None
@@ -135,7 +137,7 @@ class Recorder:
             with suppress(OSError):  # a failing disk has been reported already, and the rows that it took are kept
                 self._writer.close()
             with Record(self.folder.record) as record:
-                summary |= summarise(record, self._rig)
+                summary |= checked_summary(record, with_recorded_phases(self._rig, self.marks), summary, self.marks)
             timing = summary["timing"]
             timing["priority"] = self._start.get("priority")
             if self._end and not self._disk_failed:
@@ -161,6 +163,8 @@ class Recorder:
             self.refusal = event["cause"]
         elif event["kind"] == "drives":
             self.not_off = event["not_off"]
+        elif event["kind"] in ("phase", "law"):
+            self.marks.append(event)
         elif event["kind"] == "waiting":
             self.waiting = True
         elif event["kind"] == "end":
@@ -170,6 +174,9 @@ class Recorder:
         elif event["kind"] == "fault":
             named = len(self._rig.axes) > 1 and "axis" in event
             self.fault = self.fault or event | {"cause": f"Axis {event.get('axis')}: " * named + event["cause"]}
+            self._trips += self.latched is None
+            most = min(axis.safety.most_trips for axis in self._rig.axes.values())
+            self.locked_out |= event.get("reaction") in ("hold", "drive_off") or self._trips >= most
             self.latched = self.latched or event["cause"]
         elif event["kind"] == "state" and event["state"] != "fault":
             self.latched = None
@@ -196,4 +203,5 @@ class Recorder:
 _NO_FIGURES: dict[str, Any] = {
     **dict.fromkeys(("mean_power_w", "electrical_power_w", "peak_to_average", "peak_to_average_statistical", "timing")),
     "axes": [],
+    "verdict": "fail",
 }

@@ -19,7 +19,7 @@ from ptoemu.records.netcdf import Record
 Array = NDArray[np.float64]
 
 SENSORS = ("position", "acceleration", "force")
-_ORDERS = ("arm", "stop", "clear", "trip", "gains", "freeze", "note", "warning")
+_ORDERS = ("arm", "stop", "clear", "trip", "gains", "freeze", "phase", "disarm", "law", "zero", "note", "warning")
 
 
 @dataclass

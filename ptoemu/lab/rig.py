@@ -22,7 +22,8 @@ from ptoemu.hydro.column import ColumnSettings
 from ptoemu.hydro.scaling import Froude, ScaleSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab import scales
-from ptoemu.lab.rig_file import FORMAT, Layer, override_layers, read_layers
+from ptoemu.lab.phases import PhaseTimes
+from ptoemu.lab.rig_file import FORMAT, OVERRIDE, Layer, override_layers, read_layers
 from ptoemu.lab.schema import all_keys, blame, validate
 from ptoemu.settings import NonNegative, Positive, Settings
 from ptoemu.sim.settings import BodySettings, FreeBodySettings, SimSettings
@@ -34,6 +35,8 @@ MOST_AXES = 32
 class AnalysisSettings(Settings):
     start: NonNegative | None = None
     efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
+    phases: PhaseTimes | None = None
+    thresholds: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default_factory=dict)
     deep_water_flux: bool = False
     score_force: Positive = 60.0
     score_stroke: Positive = 0.08
@@ -135,12 +138,7 @@ class Rig:
         )
 
     def with_full_scale(self, summary: dict[str, Any]) -> dict[str, Any]:
-        """With the same figures again under `full_scale`, if the rig has a scale."""
-        if (froude := self.froude()) is None:
-            return summary
-        figures = {key: value for key, value in summary.items() if key not in ("warnings", "replay")}
-        scaled = scales.at_full_scale(figures, froude, scales.figure_units(*self.units))
-        return summary | {"full_scale": {"ratio": froude.length, **scaled}}
+        return scales.with_full_scale(summary, self.froude(), scales.figure_units(*self.units))
 
     @contextmanager
     def blaming(self, axis: str | None = None) -> Iterator[None]:
@@ -153,6 +151,9 @@ class Rig:
 
     def varied(self, overrides: Mapping[str, Any]) -> "Rig":
         return _from_layers(self.source, [*self.layers, *override_layers(overrides)])
+
+    def under_its_overrides(self, layer: Layer) -> "Rig":
+        return _from_layers(self.source, sorted([*self.layers, layer], key=lambda each: each.source == OVERRIDE))
 
     def prefix(self, axis: str) -> str:
         """Of the keys that override that axis's tables, whatever the files say."""
@@ -220,9 +221,12 @@ def _part(tables: dict[str, Any], shared: bool) -> dict[str, Any]:
 
 def _axis_layers(layers: list[Layer], name: str) -> list[Layer]:
     """What is set for all axes, then what is set for this one. An override for all still comes after any file."""
-    common = [Layer(layer.source, _part(layer.tables, shared=False)) for layer in layers]
-    own = [Layer(f"{layer.source}, axis {name}", layer.tables.get("axes", {}).get(name, {})) for layer in layers]
-    return sorted(common + own, key=lambda layer: layer.source.startswith("--"))
+    common = [Layer(layer.source, _part(layer.tables, shared=False), layer.override) for layer in layers]
+    own = [
+        Layer(f"{layer.source}, axis {name}", layer.tables.get("axes", {}).get(name, {}), layer.override)
+        for layer in layers
+    ]
+    return sorted(common + own, key=lambda layer: layer.override)
 
 
 def _axis_names(layers: list[Layer]) -> list[str]:
@@ -241,7 +245,7 @@ def _axis_names(layers: list[Layer]) -> list[str]:
             if shared := _part(tables, shared=True):
                 key = next(iter(shared))
                 raise InputError(f"{layer.source}: axes.{name}.{key} cannot differ between axes.\nSet it in [{key}].")
-            if not layer.source.startswith("--"):
+            if not layer.override:
                 in_files.append(name)
             elif in_files and name not in in_files:
                 raise InputError(f"{layer.source}: axes.{name} is not an axis of this rig.\n{suggest(name, in_files)}")

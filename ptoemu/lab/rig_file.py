@@ -27,6 +27,7 @@ FILE_KEYS = {  # and what a run folder calls its copy
 class Layer:
     source: str
     tables: dict[str, Any]
+    override: bool = False  # what it sets for all axes comes after what a file sets for one
 
 
 def read_layers(rig: str) -> list[Layer]:
@@ -51,7 +52,7 @@ def override_layers(overrides: Mapping[str, Any]) -> list[Layer]:
         tables = _builtin(value)
         for part in reversed(key.split(".")):
             tables = {part: tables}
-        layers.append(Layer(OVERRIDE, _with_paths(tables, Path())))
+        layers.append(Layer(OVERRIDE, with_paths(tables, Path()), override=True))
     return layers
 
 
@@ -94,13 +95,9 @@ def _near(path: Path) -> str:
 
 def _chain(path: Path, children: tuple[Path, ...]) -> list[Layer]:
     source = path.stem if path.parent == shipped.FOLDER else str(path)
-    tables = _parse(path)
-    version = tables.pop("format", FORMAT)
-    if type(version) is not int or version != FORMAT:
-        way_out = "Upgrade ptoemu." if type(version) is int and version > FORMAT else f"Write format = {FORMAT}."
-        raise InputError(f"{source}: format = {version!r} is not one that this ptoemu reads.\n{way_out}")
+    tables = read_toml(path)
     parent = tables.pop("extends", None)
-    layer = Layer(source, _with_paths(tables, path.parent))
+    layer = Layer(source, with_paths(tables, path.parent))
     if parent is None:
         return [layer]
     if not isinstance(parent, str):
@@ -111,6 +108,16 @@ def _chain(path: Path, children: tuple[Path, ...]) -> list[Layer]:
     if parent_path.resolve() in children:
         raise InputError(f'{source}: extends = "{parent}" leads back to this file.\nRemove one link of the circle.')
     return [*_chain(parent_path, children), layer]
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A rig file or a plan, without its `format`."""
+    tables = _parse(path)
+    version = tables.pop("format", FORMAT)
+    if type(version) is not int or version != FORMAT:
+        way_out = "Upgrade ptoemu." if type(version) is int and version > FORMAT else f"Write format = {FORMAT}."
+        raise InputError(f"{path}: format = {version!r} is not one that this ptoemu reads.\n{way_out}")
+    return tables
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -135,7 +142,7 @@ def _syntax_hint(line: str, error: Exception) -> str:
     return 'Write key = value, with text in quotes and numbers without units, as in kind = "damper" and damping = 0.5.'
 
 
-def _with_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+def with_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Make paths absolute now, while it is known which file named them."""
     axes = tables.get("axes")
     for scope in (tables, *(axes.values() if isinstance(axes, dict) else ())):

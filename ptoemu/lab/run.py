@@ -4,10 +4,10 @@ import json
 import os
 import pickle
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
 from math import nan
-from operator import itemgetter
+from operator import or_
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,18 +16,20 @@ from numpy.typing import NDArray
 
 from ptoemu.analysis.power import PowerTally
 from ptoemu.controller.states import State
-from ptoemu.errors import DeviceError, InputError, SettingError, suggest
+from ptoemu.errors import DeviceError, InputError, suggest
 from ptoemu.lab.child import Child
 from ptoemu.lab.exchange import STOP, Exchange, allocate
 from ptoemu.lab.guard import Guard
+from ptoemu.lab.live_law import LiveLaw
 from ptoemu.lab.loop_process import Job
+from ptoemu.lab.monitor import Monitor
+from ptoemu.lab.phases import LOCKED
 from ptoemu.lab.recorder import SYNC_INTERVAL, Recorder, Result
 from ptoemu.lab.rig import Rig, load_rig
-from ptoemu.lab.rig_file import Layer
-from ptoemu.lab.schema import validate
-from ptoemu.lab.setup import Options, prepare, timetable
+from ptoemu.lab.setup import Options, Setup, prepare, timetable
 from ptoemu.lab.summary import analysis_start
-from ptoemu.records.folder import RunFolder
+from ptoemu.records.folder import RunFolder, plain
+from ptoemu.records.netcdf import Chunk
 
 BUFFERED_SECONDS = 30  # how long the disk may stall before the run is ramped out
 BUFFERED_VALUES = 16_000_000
@@ -43,6 +45,7 @@ class Status:
     mean_power_w: float = nan
     peak_to_average: float = nan
     fault: str | None = None
+    phase: str | None = None  # of a campaign's test
 
 
 class Run:
@@ -75,8 +78,12 @@ class Run:
 
         self._exchange = Exchange(address)
         self._power = PowerTally()
+        self._monitor = Monitor(rig)
+        self._listeners: list[Callable[[Chunk], None]] = [self._monitor.add] * self.realtime
         self._ordering = threading.RLock()
-        self._live_changes: dict[str, list[tuple[float, dict[str, float]]]] = {name: [] for name in rig.axes}
+        self._changing = threading.Lock()  # apart from `_ordering`, so that a slow check never holds up the disk
+        self._laws = {name: LiveLaw(check) for name, check in setup.built.checks.items()}
+        self._frozen, self._lock = False, options.locked_while
         self._outcome: Result | BaseException | None = None
         self._finished = threading.Event()
         remote = setup.remote
@@ -92,6 +99,7 @@ class Run:
             faults=faults,
             realtime=self.realtime,
             arming=setup.arming,
+            idle=options.idle,
             address=address,
             emulator=remote,
             recorder=recorder,
@@ -111,52 +119,72 @@ class Run:
         """Ramp the force out and end the run. Safe to call from a signal handler, and more than once."""
         self._exchange.flags[STOP] = 1
 
-    def set_gains(self, *, axis: str | None = None, **gains: float) -> None:
+    def figures(self) -> dict[str, Any]:
+        """`status`, each axis's law and, in real time, figures over the last two wave periods."""
+        status, recent = self.status, self._monitor.figures()
+        laws = [{"law": law.kind, "gains": law.gains(status.time)} for law in self._laws.values()]
+        about = {"source": self._setup.source, "duration_s": self.duration, "frozen": self._frozen}
+        return dict(plain(asdict(status) | about | recent | {"axes": list(map(or_, recent["axes"], laws))}))
+
+    def set_gains(self, /, *, axis: str | None = None, **gains: float) -> None:
         """Blend to new gains, on one axis or on all. They are checked as those in the rig file are."""
-        if axis is not None and axis not in self._rig.axes:
-            raise InputError(f'set_gains: "{axis}" is not an axis of this rig.\n{suggest(axis, self._rig.axes)}')
-        gains = {name: value.item() if isinstance(value, np.generic) else value for name, value in gains.items()}
-        with self._ordering:
-            names = [axis] if axis else list(self._rig.axes)
+        with self._changing:
+            names, gains, now = self._to_change("set_gains", axis), _builtin(gains), self.status.time
             for name in names:
-                self._check_gains(name, gains)
+                self._laws[name].check_gains(gains, now)
             self._order({"kind": "gains", "axis": axis, "gains": gains})
             for name in names:
-                self._live_changes[name].append((self.status.time, gains))
+                self._laws[name].note_gains(gains, now)
 
-    def _check_gains(self, name: str, gains: dict[str, float]) -> None:
-        law, check = self._rig.axes[name].law, self._setup.built.checks[name]
-        if unknown := gains.keys() - law.gains().keys():
-            raise InputError(f'set_gains: "{min(unknown)}" is not a gain.\n{suggest(min(unknown), law.gains())}')
-        validate(type(law), [Layer("set_gains", law.model_dump() | gains)], "set_gains")
-        # Together with the gains in force, and with each change that the rig file has yet to make.
-        scheduled = [(change.at, change.gains()) for change in law.changes]
-        in_force, arrived = law.gains(), False
-        for _, change in sorted([*scheduled, *self._live_changes[name], (self.status.time, gains)], key=itemgetter(0)):
-            arrived |= change is gains
-            try:
-                if arrived:
-                    check.check(in_force | change, "", in_force)
-            except SettingError as error:
-                later = "" if change is gains else "with a change that law.changes makes later, "
-                raise InputError(f"set_gains: {later}{error}") from None
-            in_force = in_force | change
+    def set_law(self, kind: str, /, *, axis: str | None = None, **gains: float) -> None:
+        """Fade over to another kind of law, with these gains."""
+        with self._changing:
+            names = self._to_change("set_law", axis)
+            changed = {name: self._laws[name].changed(kind, _builtin(gains), self.status.time) for name in names}
+            for name, (law, order) in changed.items():
+                self._order(order | {"axis": name})
+                self._laws[name] = law
+
+    def _locked(self) -> str | None:
+        return "a test is measuring" if self.status.phase in LOCKED else self._lock
+
+    def _to_change(self, asked: str, axis: str | None) -> list[str]:
+        if axis is not None and axis not in self._rig.axes:
+            raise InputError(f'{asked}: "{axis}" is not an axis of this rig.\n{suggest(axis, self._rig.axes)}')
+        if reason := self._locked():
+            raise InputError(f"{asked}: the gains are locked while {reason}.\nChange them before or after.")
+        return [axis] if axis else list(self._rig.axes)
 
     def freeze(self, frozen: bool = True) -> None:
         """Hold a self-tuning law's gains as they are, or with False let them follow the sea again."""
-        if not any(axis.law.kind == "adaptive" for axis in self._rig.axes.values()):
+        if not any(self._laws[name].kind == "adaptive" for name in self._to_change("freeze", None)):
             raise InputError('freeze: no law of this rig tunes itself.\nSet law.kind = "adaptive".')
         self._order({"kind": "freeze", "frozen": bool(frozen)})
+        self._frozen = bool(frozen)
+
+    def zero_sensors(self, *, axis: str | None = None) -> dict[str, dict[str, float]]:
+        """While idle in real time: take the load cell's reading as zero, and the position's if the body lies still."""
+        with self._changing:
+            found = {name: self._monitor.zeroed(name) for name in self._to_change("zero_sensors", axis)}
+            for name, offsets in found.items():
+                self._order({"kind": "zero", "axis": name, "offsets": offsets})
+        return found
 
     def clear_fault(self) -> None:
         """Ramp out any fall-back force and unlatch the fault, unless the rig is locked out. It is then idle."""
         self._order({"kind": "clear"})
 
     def arm(self) -> None:
-        """Ramp the force in again after `clear_fault`."""
+        """Ramp the force in, when the rig is idle."""
         if self._setup.arming is None:
-            raise InputError("The run was started without arm=True, so its drive is only read.\nStart a new one.")
+            raise InputError(
+                "The run was started without arm=True, so its drive is only read.\nStart a new one with --arm."
+            )
         self._order({"kind": "arm"})
+
+    def disarm(self) -> None:
+        """Ramp the force out, and go on recording."""
+        self._order({"kind": "disarm"})
 
     def note(self, text: str) -> None:
         """Put the operator's words into events.jsonl."""
@@ -250,7 +278,53 @@ class Run:
         self._power.add(chunk["power"][steady].sum(axis=1), seconds[steady])
         state, fault = State(int(chunk["state"][-1].max())).name.lower(), self._recorder.latched
         time = float(chunk["time"][-1])
-        self.status = Status(time, state, self._power.mean, self._power.peak_to_average, fault)
+        phase = next((mark["phase"] for mark in reversed(self._recorder.marks) if "phase" in mark), None)
+        self.status = Status(time, state, self._power.mean, self._power.peak_to_average, fault, phase)
+        for listener in self._listeners:
+            listener(chunk)
+
+
+def _builtin(gains: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value.item() if isinstance(value, np.generic) else value for name, value in gains.items()}
+
+
+class Conducted(Run):
+    """A run with the handles that a campaign and the console need, and scripts are not promised."""
+
+    @property
+    def rig(self) -> Rig:
+        return self._rig
+
+    @property
+    def setup(self) -> Setup:
+        return self._setup
+
+    @property
+    def laws(self) -> Mapping[str, LiveLaw]:
+        return self._laws
+
+    @property
+    def monitor(self) -> Monitor:
+        return self._monitor
+
+    @property
+    def gains_locked(self) -> str | None:
+        return self._locked()
+
+    @property
+    def locked_out(self) -> bool:
+        return self._recorder.locked_out
+
+    def listen(self, listener: Callable[[Chunk], None]) -> None:
+        """It gets the rows as they reach the disk, in the recorder's thread, and so must be quick."""
+        self._listeners.append(listener)
+
+    def begin(self, phase: str) -> None:
+        self._order({"kind": "phase", "phase": phase})
+
+    def end(self) -> None:
+        """As `stop`, but as planned."""
+        self._order({"kind": "stop", "reason": "end"})
 
 
 def start(
@@ -262,11 +336,12 @@ def start(
     arm: bool = False,
     emulate: bool = False,
     clear_fault: bool = False,
+    idle: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> Run:
     """Start a run and return at once. `overrides` maps dotted keys to values, as --set does."""
     timed = {} if duration is None else {"loop.duration": duration}
-    options = Options(realtime, arm, emulate, clear_fault)
+    options = Options(realtime, arm, emulate, clear_fault, idle)
     return Run(load_rig(rig, overrides, timed), options, None if out is None else Path(out))
 
 

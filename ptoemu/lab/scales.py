@@ -10,6 +10,7 @@ from ptoemu.hydro.scaling import Froude
 from ptoemu.lab.rig_file import OVERRIDE, Layer
 
 FLAG = "full_scale"
+_NEVER_SCALED = ("warnings", "replay", "checks", "competition")
 _SEA_UNITS = {"height": "m", "period": "s", "depth": "m", "gauge_x": "m", "time_scale": "s"}
 
 
@@ -98,6 +99,7 @@ def figure_units(body: Units, motor: Units) -> dict[str, str]:
         **dict.fromkeys(("peak_motor_command", "peak_motor_force", "rms_motor_force"), motor.force),
         "peak_stroke": motor.position,
         "velocity": body.velocity,
+        **{"mooring_force_statistical": "N", "watch_circle_statistical": "m"},
         **{"pressure": "Pa", "flow": "m3/s"},
         "omega": "rad/s",
         "wavenumber": "1/m",
@@ -110,6 +112,14 @@ def figure_units(body: Units, motor: Units) -> dict[str, str]:
 def unit_of(name: str, units: Mapping[str, str]) -> str | None:
     endings = [end for end in units if name == end or name.endswith(end if end[0] == "_" else f"_{end}")]
     return units[max(endings, key=len)] if endings else None
+
+
+def with_full_scale(summary: dict[str, Any], froude: Froude | None, units: Mapping[str, str]) -> dict[str, Any]:
+    """With the same figures again under `full_scale`, if there is a scale."""
+    if froude is None:
+        return summary
+    figures = {key: value for key, value in summary.items() if key not in _NEVER_SCALED}
+    return summary | {"full_scale": {"ratio": froude.length, **at_full_scale(figures, froude, units)}}
 
 
 def at_full_scale(figures: Any, froude: Froude, units: Mapping[str, str], name: str = "") -> Any:

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 
+from ptoemu.controller.axis import CHANNELS
 from ptoemu.controller.clock import WallClock
 from ptoemu.controller.loop import Hardware, Timetable
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.wiring import Wiring, check_rate
-from ptoemu.lab.bodies import build_simulator
+from ptoemu.lab.bodies import build_simulator, simulated_axes
 from ptoemu.lab.build import Built, build_controller
 from ptoemu.lab.channels import Group, check_channel_names, record_layout
 from ptoemu.lab.emulation import Emulation, pointed
 from ptoemu.lab.emulator_process import Remote
+from ptoemu.lab.review import check_thresholds
 from ptoemu.lab.rig import Rig
 from ptoemu.records.netcdf import Layout
 from ptoemu.sim.simulator import TRUE_CHANNELS
@@ -22,6 +24,8 @@ class Options:
     arm: bool = False
     emulate: bool = False
     clear_fault: bool = False
+    idle: bool = False
+    locked_while: str | None = None  # why the gains may not be changed by hand
     watch: bool = False  # arm nothing, not even a simulation
     emulation: Emulation | None = None  # one that is running already, and outlasts this run
 
@@ -59,6 +63,7 @@ def prepare(rig: Rig, options: Options) -> Setup:
         if wiring := rig.wiring():
             check_channel_names(rig)
             check_rate(wiring, rig.period)
+    check_thresholds(rig, [*CHANNELS, *TRUE_CHANNELS, *rig.law_channels, "elevation"])
     built = build_controller(rig, warnings)
     if wiring is None and not options.emulate:
         simulator = build_simulator(rig, warnings)
@@ -91,6 +96,17 @@ def prepare(rig: Rig, options: Options) -> Setup:
     source = "emulator" if remote or all(axis.drive.emulated for axis in rig.axes.values()) else "hardware"
     layout, bench = _layout(rig, groups, realtime), wiring.bench(rig.period)
     return Setup(built, bench, layout, source, realtime, arming, warnings, wiring, emulation, remote)
+
+
+def check_runnable(rig: Rig, options: Options) -> None:
+    """All that `prepare` would refuse, with no emulator started."""
+    if options.emulate and (wiring := rig.wiring()):
+        build_controller(rig, [])
+        simulated_axes(rig, rig.period, [])
+        with rig.blaming():
+            check_rate(wiring, rig.period)
+    else:
+        prepare(rig, options)
 
 
 def timetable(rig: Rig) -> Timetable:

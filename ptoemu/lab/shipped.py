@@ -7,6 +7,11 @@ from ptoemu.errors import InputError, suggest
 _PACKAGE = Path(__file__).resolve().parents[1]
 # Inside the package in a wheel, beside it in a checkout.
 FOLDER = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+PLANS = FOLDER / "plans"
+
+
+def plans() -> list[str]:
+    return sorted(path.stem for path in PLANS.glob("*.toml"))
 
 
 def names(suffix: str = ".toml") -> list[str]:
@@ -25,16 +30,16 @@ def locate(name: str, beside: Path, suffix: str = ".toml") -> Path:
     return path
 
 
-def copy_rig(name: str, out: Path | None) -> Path:
-    if name not in names():
-        raise InputError(f'No rig called "{name}" ships with ptoemu.\n{suggest(name, names())}')
+def copy_shipped(name: str, out: Path | None) -> Path:
+    if name not in (known := names() + plans()):
+        raise InputError(f'No rig or plan called "{name}" ships with ptoemu.\n{suggest(name, known)}')
     target = out or Path()
     if target.is_dir():
         target /= f"{name}.toml"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with target.open("xb") as file:
-            file.write((FOLDER / f"{name}.toml").read_bytes())
+            file.write(((PLANS if name in plans() else FOLDER) / f"{name}.toml").read_bytes())
     except OSError as error:
         problem = "already exists" if target.exists() else f"cannot be written ({error.strerror})"
         raise InputError(f"{target}: {problem}.\nGive --out another name.") from None

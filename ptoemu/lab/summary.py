@@ -45,6 +45,8 @@ _TRUE = ("true_position", "true_velocity", "true_force", "reference_velocity")
 
 def analysis_start(rig: Rig) -> float:
     """Self-tuned gains that are frozen within the run are measured from then on."""
+    if rig.analysis.phases:
+        return rig.analysis.phases.measuring
     frozen = [axis.law.freeze_at or 0.0 for axis in rig.axes.values() if isinstance(axis.law, AdaptiveSettings)]
     settled = max([rig.sea.settled, *(at for at in frozen if at < rig.loop.duration)])
     return settled if rig.analysis.start is None else rig.analysis.start
@@ -63,6 +65,7 @@ def summarise(record: Record, rig: Rig) -> dict[str, Any]:
     total = PowerTally(rig.analysis.efficiency, block)
     axes = [_SteadyAxis(axis, rig, block) for axis in control_settings(rig).values()]
     shares = [PowerTally(rig.analysis.efficiency) for _ in axes]  # while all of them run
+    together_for = 0.0
     if window:
         for chunk in record.chunks(
             _STEADY + _TRUE + rig.law_channels, record.index(window["start"]), record.index(window["end"])
@@ -70,21 +73,25 @@ def summarise(record: Record, rig: Rig) -> dict[str, Any]:
             time = chunk.pop("time")
             seconds = np.gradient(time) if len(time) > 1 else np.array([rig.period])  # longer beside a missed tick
             running = chunk["state"] == State.RUNNING  # a fault of one axis, or a cleared one, may lie in the window
+            running &= np.isfinite(chunk["power"] + chunk["position"] + chunk["velocity"] + chunk["force"])
             chunk["velocity_target"] = (
                 np.gradient(chunk["position_target"], axis=0) / seconds[:, None] if len(time) > 1 else chunk["velocity"]
             )
             together = running.all(axis=1)
+            together_for += float(seconds[together].sum())
             total.add(chunk["power"][together].sum(axis=1), seconds[together])
             for index, (axis, own) in enumerate(zip(axes, running.T, strict=True)):
                 shares[index].add(chunk["power"][together, index], seconds[together])
                 axis.add({name: values[own, index] for name, values in chunk.items()}, seconds[own])
+    if window and len(axes) > 1:
+        window["together_s"] = together_for
     lone = _lone_powers(rig)
     interaction = [
         {"interaction_factor": axis.power.mean / (alone or nan)} for axis, alone in zip(axes, lone, strict=False)
     ]
 
     return {
-        **_power_figures(total, any(axis.moved for axis in axes)),
+        **power_figures(total, any(axis.moved for axis in axes)),
         "electrical_power_w": sum(share.electrical for share in shares),
         **({"interaction_factor": total.mean / (sum(lone) or nan)} if lone else {}),
         "efficiency": rig.analysis.efficiency,
@@ -125,6 +132,7 @@ def _lone_powers(rig: Rig) -> list[float]:
 
 def _window(rig: Rig, running_from: float, running_until: float) -> dict[str, Any] | None:
     start, end, periods = max(running_from, analysis_start(rig)), running_until + rig.period, None
+    end = min(end, (rig.analysis.phases and rig.analysis.phases.settling) or inf)
     if not end - start > rig.period:
         return None
     if rig.sea.kind == "regular" and (period := [sea.period for at, sea in rig.sea.stages() if at <= start + 1e-9][-1]):
@@ -133,7 +141,7 @@ def _window(rig: Rig, running_from: float, running_until: float) -> dict[str, An
     return None if periods == 0 else {"start": start, "end": end, "periods": periods}
 
 
-def _power_figures(power: PowerTally, moved: bool) -> dict[str, float]:
+def power_figures(power: PowerTally, moved: bool) -> dict[str, float]:
     return {
         "mean_power_w": power.mean,
         "peak_power_w": power.peak,
@@ -159,8 +167,8 @@ class _WholeRun:
         self.running_from = running.min(initial=self.running_from)
         self.running_until = running.max(initial=self.running_until)
         self.last_time = chunk["time"][-1]
-        self._lowest = np.minimum(self._lowest, chunk["position"].min(axis=0))
-        self._highest = np.maximum(self._highest, chunk["position"].max(axis=0))
+        self._lowest = np.fmin(self._lowest, np.fmin.reduce(chunk["position"]))
+        self._highest = np.fmax(self._highest, np.fmax.reduce(chunk["position"]))
         self._force = np.maximum(self._force, np.abs(chunk["motor_command"]).max(axis=0))
         self._saturated += chunk["saturated"].sum(axis=0)
         self._hits += (np.diff(chunk["end_stop"], axis=0, prepend=self._pressed) > 0).sum(axis=0)
@@ -261,7 +269,7 @@ class _SteadyAxis:
         law = self._axis.law
         shaped = not isinstance(law, PositionedLaw) and "damping" not in law.gains()  # it commands no one damping
         figures: dict[str, Any] = {
-            **_power_figures(self.power, self.moved),
+            **power_figures(self.power, self.moved),
             **{name: nan if shaped and name != "preload" else gains[name] for name in GAINS},
             "gains": {name: gains[name] for name in law.gains()},
             **self._last_gains,

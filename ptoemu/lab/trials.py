@@ -94,7 +94,7 @@ class Trials:
 
     def _calm(self, rig: Rig) -> dict[str, Any]:
         calm: dict[str, Any] = {"sea.kind": "still", "analysis.start": 0.0, "limits.ramp": RAMP, "safety.linger": 0.0}
-        calm["sea.changes"] = []
+        calm |= {"sea.changes": [], "sea.stop": None, "sea.span": None, "analysis.phases": None}
         for name, axis in rig.axes.items():
             if isinstance(axis.law, HybridSettings):  # what the motor really moves is the bench
                 bench = axis.sim.bench or BenchSettings(inertia=axis.law.inertia)

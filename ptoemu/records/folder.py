@@ -70,9 +70,7 @@ class RunFolder:
         return folder
 
     def write_summary(self, summary: Mapping[str, Any], padding: int = 0) -> None:
-        partial = self.summary.with_suffix(".partial")
-        partial.write_text(to_json(summary, indent=2) + " " * padding + "\n", encoding="utf-8")
-        partial.replace(self.summary)
+        write_whole(self.summary, to_json(summary, indent=2) + " " * padding + "\n")
 
     def append_events(self, events: Iterable[Mapping[str, Any]]) -> None:
         with self.events.open("a", encoding="utf-8") as file:
@@ -87,6 +85,13 @@ class RunFolder:
             except json.JSONDecodeError:
                 continue
         return [event for event in events if isinstance(event, dict) and {"kind", "time"} <= event.keys()]
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Or not at all."""
+    partial = path.with_name(path.name + ".partial")
+    partial.write_text(text, encoding="utf-8", errors="replace")
+    partial.replace(path)
 
 
 def plain(value: Any) -> Any:

@@ -15,6 +15,8 @@ from ptoemu.errors import InputError
 
 FORMAT = 1
 CHUNK = 32_768  # rows read at a time, so that memory does not grow with the run
+_READ_AT_ONCE = 4096  # rows, which stay in the processor's cache
+_LONGEST_HEADER = 2**18
 _COUNT_OFFSET = 4  # the number of records follows the four magic bytes
 
 Chunk = dict[str, NDArray[np.float64]]
@@ -124,6 +126,23 @@ class Record:
         self.long_names = {name: str(self._data[name].long_name) for name in self.units}
         self.factors: dict[str, float] = {}  # applied to what is read
         self.length = len(self._data.dimensions["time"])
+        self._rows = self._find_rows()
+
+    def _find_rows(self) -> tuple[int, np.dtype[Any]] | None:
+        """Where the rows begin, and their form. The library reads them a value at a time, twenty times slower."""
+        variables = {name: each for name, each in self._data.variables.items() if each.dimensions[:1] == ("time",)}
+        if not (self.length and self._data.data_model.startswith("NETCDF3") and len(variables) > 1):
+            return None
+        row = np.dtype([(name, each.dtype.newbyteorder(">"), each.shape[1:]) for name, each in variables.items()])
+        with self.path.open("rb") as file:
+            start = file.read(_LONGEST_HEADER).find(
+                np.array(tuple(each[0] for each in variables.values()), row).tobytes()
+            )
+        if start < 0:
+            return None
+        # A copy that was cut short still claims all its rows.
+        self.length = min(self.length, (self.path.stat().st_size - start) // row.itemsize)
+        return start, row
 
     def __enter__(self) -> Self:
         return self
@@ -134,11 +153,19 @@ class Record:
     def read(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Chunk:
         """The named variables that the record has."""
         stop = self.length if stop is None else min(stop, self.length)
-        return {
-            name: np.asarray(self._data[name][start:stop], float) * self.factors.get(name, 1.0)
-            for name in names
-            if name in self.units
-        }
+        names = [name for name in names if name in self.units]
+        if self._rows is None or stop <= start:
+            return {
+                name: np.asarray(self._data[name][start:stop], float) * self.factors.get(name, 1.0) for name in names
+            }
+        offset, row = self._rows
+        found = {name: np.empty((stop - start, *row[name].shape)) for name in names}
+        for first in range(start, stop, _READ_AT_ONCE):
+            count = min(_READ_AT_ONCE, stop - first)
+            rows = np.fromfile(self.path, row, count, offset=offset + first * row.itemsize)
+            for name, values in found.items():
+                np.multiply(rows[name], self.factors.get(name, 1.0), out=values[first - start : first - start + count])
+        return found
 
     def chunks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
         stop = self.length if stop is None else stop
@@ -155,12 +182,16 @@ class Record:
 
 
 class MemoryRecord(Record):
-    """Rows that were never written to a file."""
+    """Channels that were never written to a file."""
 
-    def __init__(self, layout: Layout, rows: NDArray[np.float64]) -> None:
-        self._data = {variable.name: _columns(rows, variable.columns) for variable in layout.variables}
-        self.axes, self.length, self.factors = list(layout.axes), len(rows), {}
-        self.units = {variable.name: variable.units for variable in layout.variables}
+    def __init__(self, data: Chunk, units: Mapping[str, str], axes: Sequence[str]) -> None:
+        self._data, self.units, self.axes = data, dict(units), list(axes)
+        self.length, self.factors, self._rows = len(data["time"]), {}, None
+
+    @classmethod
+    def of_rows(cls, layout: Layout, rows: NDArray[np.float64]) -> Self:
+        data = {variable.name: _columns(rows, variable.columns) for variable in layout.variables}
+        return cls(data, {variable.name: variable.units for variable in layout.variables}, layout.axes)
 
 
 def _columns(rows: NDArray[np.float64], columns: int | tuple[int, ...]) -> NDArray[np.float64]:

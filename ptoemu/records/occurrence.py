@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ptoemu.errors import InputError
 
-HOURS_IN_A_YEAR = 8766.0
+HOURS_IN_A_YEAR = 8760.0
 _WHOLES = {"1": 1.0, "%": 100.0, "percent": 100.0, "\u2030": 1000.0, "ppt": 1000.0, "s": 3600 * HOURS_IN_A_YEAR}
 _WHOLES |= dict.fromkeys(("h", "hours", "h/year", "hours/year", "h/yr", "h/a"), HOURS_IN_A_YEAR)
 

@@ -1,29 +1,25 @@
 """The reader of users' tables. It takes files as people save them, and asks rather than guess."""
 
-import csv
-import re
-import unicodedata
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError, suggest
+from ptoemu.records.cells import NUMERIC, decimal_mark, folded, to_number
+from ptoemu.records.layout import SNIFFED_LINES, labelled_parts, numeric_parts
+from ptoemu.records.matlab import is_matlab, matlab_columns
 from ptoemu.records.text import read_text
 from ptoemu.records.units import split_heading, to_si
 from ptoemu.records.workbook import is_workbook, sheet_as_text
 
-_MISSING = {"", "-", "--", "\u2014", "\u2013", "?", "na", "n/a", "#n/a", "#nv", "nan", "null", "none"}
-_MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # a spreadsheet's failed formulas
-_NUMERIC = re.compile(r"[-+\u2212]?(\d[\d.,' ]*|[.,]\d+)([eEdD][-+]?\d+)?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+LARGEST_FILE = 4 * 2**30
+_LONG = 300_000  # characters, beyond which reading cell by cell is slow
 _TIME_NAMES = ("time", "t", "timestamp", "elapsed", "elapsedtime", "seconds", "times", "zeit", "tid", "temps", "tiempo")
-_SNIFFED_LINES = 400
-
-Row = tuple[int, list[str]]  # the line number, and the cells
 
 
 @dataclass(frozen=True)
@@ -39,11 +35,13 @@ class Table:
     path: Path
     headings: list[str]
     units: list[str]
-    rows: list[Row]
+    lines: Sequence[int]  # of each row, in the file
+    cells: list[list[str]] = field(default_factory=list)
+    numbers: NDArray[np.float64] | None = None  # in place of the cells, if they are all numbers
 
     def find(self, name: str) -> int | None:
         """The column with this heading. Letter case, spacing and the unit may differ if that leaves only one."""
-        for key in (str, _folded, lambda heading: _folded(split_heading(heading)[0])):
+        for key in (str, folded, lambda heading: folded(split_heading(heading)[0])):
             found = [index for index, heading in enumerate(self.headings) if key(heading) == key(name.strip())]
             if len(found) > 1:
                 places = " and ".join(str(index + 1) for index in found)
@@ -67,7 +65,7 @@ class Table:
         if unit is not None and column.unit not in ("", "1", unit):
             raise InputError(f'{self.path}: "{column.heading}" is in {column.unit}.\nGive it in {unit}.')
         if len(gaps := np.flatnonzero(~np.isfinite(column.values))):
-            line = self.rows[gaps[0]][0]
+            line = self.lines[gaps[0]]
             raise InputError(
                 f"{self.path}, line {line}: {name} is not a finite number.\nFill it in, or remove the row."
             )
@@ -77,7 +75,7 @@ class Table:
         """Seconds from the first row, from numbers or from clock times. NaN where the cell is empty."""
         name = name or self._time_heading()
         index = self._index(name)
-        if ":" in next((cells[index] for _, cells in self.rows if cells[index]), ""):
+        if ":" in next((cells[index] for cells in self.cells if cells[index]), ""):
             seconds = self._clock_times(index)
         else:
             column = self.column(name)
@@ -91,9 +89,9 @@ class Table:
         if len(known) < 2:
             raise InputError(f'{self.path}: "{name}" holds fewer than two times.\nGive a longer record.')
         if len(backwards):
-            line, cells = self.rows[known[backwards[0] + 1]]
+            row = known[backwards[0] + 1]
             raise InputError(
-                f"{self.path}, line {line}: the time {cells[index]} is not later than the one before it.\n"
+                f"{self.path}, line {self.lines[row]}: the time {self.words(name)[row]} is not later than the last.\n"
                 "Sort the rows, remove repeated ones, or save the time with more decimals."
             )
         return np.asarray(seconds - seconds[known[0]])
@@ -105,52 +103,52 @@ class Table:
         return index
 
     def _time_heading(self) -> str:
-        named = [heading for heading in self.headings if _folded(split_heading(heading)[0]) in _TIME_NAMES]
+        named = [heading for heading in self.headings if folded(split_heading(heading)[0]) in _TIME_NAMES]
         in_seconds = [h for h, unit in zip(self.headings, self.units, strict=True) if (to_si(unit) or "?")[0] == "s"]
         for candidates in (named, in_seconds):
             if len(candidates) == 1:
                 return candidates[0]
         raise InputError(
             f"{self.path}: it is not plain which column is the time.\n"
-            f"Head it time, or in a replay add --map time=COLUMN. It has: {', '.join(filter(None, self.headings))}."
+            f"Head it time, or for a log add --map time=COLUMN. It has: {', '.join(filter(None, self.headings))}."
         )
 
+    def words(self, name: str) -> list[str]:
+        """As written, less the apostrophe that keeps a formula text in a spreadsheet."""
+        index = self._index(name)
+        if self.numbers is not None:
+            return [f"{value:.15g}" for value in self.numbers[:, index]]
+        return [row[index][row[index][:2] in ("'=", "'+", "'-", "'@") :] for row in self.cells]
+
     def _numbers(self, index: int) -> NDArray[np.float64]:
-        cells = [row[index] for _, row in self.rows]
+        if self.numbers is not None:
+            return self.numbers[:, index]
+        cells = [row[index] for row in self.cells]
         try:
             return np.array(cells, dtype=float)
         except ValueError:
             pass
-        decimal = self._decimal_mark(index)
+        doubtful = next((row for row, cell in enumerate(cells) if "," in cell and NUMERIC.fullmatch(cell)), None)
+        decimal = "." if doubtful is None else decimal_mark(chain(cells, *self.cells[:SNIFFED_LINES]))
+        if decimal is None:
+            raise InputError(
+                f'{self.path}, line {self.lines[doubtful or 0]}: the comma in "{cells[doubtful or 0]}" could mark '
+                "decimals or thousands.\nSave the table with decimal points and no thousands separator."
+            )
         values = np.empty(len(cells))
-        for position, cell in enumerate(cells):
+        for row, cell in enumerate(cells):
             try:
-                values[position] = np.nan if cell.lower() in _MISSING else _number(cell, decimal)
+                values[row] = to_number(cell, decimal)
             except ValueError:
                 raise InputError(
-                    f'{self.path}, line {self.rows[position][0]}: "{cell}" in column "{self.headings[index]}" '
+                    f'{self.path}, line {self.lines[row]}: "{cell}" in column "{self.headings[index]}" '
                     "is not a number.\nCorrect the cell, or leave it empty."
                 ) from None
         return values
 
-    def _decimal_mark(self, index: int) -> str:
-        own = [(line, row[index]) for line, row in self.rows]
-        doubtful = next(((line, cell) for line, cell in own if "," in cell), None)
-        if doubtful is None:
-            return "."
-        for cell in (*(cell for _, cell in own), *(cell for _, row in self.rows[:_SNIFFED_LINES] for cell in row)):
-            if _NUMERIC.fullmatch(cell) and not _GROUPED.fullmatch(cell.replace(".", ",")):
-                marks = [character for character in cell if character in ".,"]
-                if marks and marks.count(marks[-1]) == 1:
-                    return marks[-1]
-        raise InputError(
-            f'{self.path}, line {doubtful[0]}: the comma in "{doubtful[1]}" could mark decimals or thousands.\n'
-            "Save the table with decimal points and no thousands separator."
-        )
-
     def _clock_times(self, index: int) -> NDArray[np.float64]:
         stamps: list[datetime | None] = []
-        for line, cells in self.rows:
+        for line, cells in zip(self.lines, self.cells, strict=True):
             cell = cells[index].replace(",", ".")
             try:
                 text = cell if "-" in cell[:5] else f"2000-01-01 {cell.zfill(8)}"
@@ -164,97 +162,39 @@ class Table:
         return np.array([(stamp - first).total_seconds() if stamp else np.nan for stamp in stamps])
 
 
-def read_table(path: Path) -> Table:
-    text = sheet_as_text(path) if is_workbook(path) else read_text(path)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
-    delimiter, width = _dialect([line for _, line in lines[:_SNIFFED_LINES]])
-    rows = [(number, _cells(line, delimiter)) for number, line in lines]
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) > width / 2), None)
-    if first is None:
-        raise InputError(f"{path}: holds no rows of numbers.\nGive a table with a heading row.")
-    if first > 1 and len(rows[first - 2][1]) == width and _is_spoilt_data(rows[first - 1][1]):
-        first -= 1
-    headings, units = _heading(path, [cells for _, cells in rows[:first]], width)
-
-    body = [row for row in rows[first:] if not _is_comment(row[1][0]) and row[1] != headings]
-    while len(body) > 1 and (not _is_data(body[-1][1]) or body[-1][1][0].isalpha() > body[0][1][0].isalpha()):
-        body.pop()  # a footer: totals, or a logger's closing words
-    if len(body) > 1 and len(body[-1][1]) < min(width, len(body[-2][1])):
-        body.pop()  # the logger stopped in mid-line, so the last number may be cut short too
-    for line, cells in body:
-        if any(cells[len(headings) :]):
-            raise InputError(
-                f"{path}, line {line}: has {len(cells)} cells under {len(headings)} headings.\n"
-                "If decimals are marked with commas, separate the columns with semicolons or tabs."
-            )
-        cells += [""] * (len(headings) - len(cells))
-    return Table(path, headings, units, body)
+def table_text(path: Path) -> str:
+    if path.is_file() and path.stat().st_size > LARGEST_FILE:
+        raise InputError(f"{path}: is larger than {LARGEST_FILE >> 30} GB.\nSplit it, or leave out some columns.")
+    return sheet_as_text(path) if is_workbook(path) else read_text(path)
 
 
-def _dialect(lines: list[str]) -> tuple[str | None, int]:
-    """The delimiter that splits the most lines into equal rows of numbers. Ties go against the comma."""
-    best: tuple[float, str | None, int, int] = (0, ",", 0, 0)
-    for delimiter in ("\t", ";", "|", ",", None):
-        split = [_cells(line, delimiter) for line in lines]
-        widths = Counter(len(cells) for cells in split if len(cells) > 1 and _is_data(cells))
-        for width, count in widths.most_common(1):
-            headed = any(len(cells) in (width, width - 1) and not _is_data(cells) for cells in split)
-            if count + headed > best[0]:
-                best = (count + headed, delimiter, width, next(i for i, cells in enumerate(split) if _is_data(cells)))
-    # One column, unless some heading says otherwise: 7,5 under one word is a number with a decimal comma.
-    headed = any(len(cells := _cells(line, best[1])) > 1 and not _is_data(cells) for line in lines[: best[3]][-2:])
-    alone = [line for line in lines if _NUMERIC.fullmatch(line.strip(' "\t;'))]
-    if not best[2] or (best[1] == "," and best[2] == 2 and not headed and len(alone) >= best[0] - 1 and best[3]):
-        return "\t", 1
-    return best[1], best[2]
+def read_table(path: Path, headed_by: Collection[str] = ()) -> Table:
+    """A list that has words among its numbers needs `headed_by`: names, of which its heading has one or more."""
+    if is_matlab(path):
+        headings, units, numbers = matlab_columns(path)
+        return Table(path, headings, units, range(1, len(numbers) + 1), numbers=numbers)
+    text = table_text(path)
+    if len(text) > _LONG and not headed_by and (table := _all_at_once(path, text)):
+        return table
+    parts = (labelled_parts(path, text, headed_by) if headed_by else None) or numeric_parts(path, text)
+    return Table(path, parts.headings, parts.units, [line for line, _ in parts.rows], [row for _, row in parts.rows])
 
 
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: +[\[(][^\[\]()]*[\])])?', line.lstrip("#% "))]
-    quoted = '"' in line
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if quoted else line.split(delimiter)
-    return [cell.strip() for cell in cells]
-
-
-def _is_comment(cell: str) -> bool:
-    return cell.startswith(("#", "%")) and cell.lower() not in _MISSING
-
-
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.lower() not in _MISSING]
-    numbers = sum(_NUMERIC.fullmatch(cell) is not None for cell in filled)
-    return numbers > 0 and (2 * numbers > len(filled) or (2 * numbers == len(filled) and filled[0][0].isdigit()))
-
-
-def _is_spoilt_data(cells: list[str]) -> bool:
-    """A first row such as `about 0.1, 0`, which would otherwise pass for the heading."""
-    return any(map(_NUMERIC.fullmatch, cells)) and all(re.search(r"(^|[\s~<>])(-?[\d.]+|-?inf)$", c) for c in cells)
-
-
-def _heading(path: Path, above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    above = [
-        cells
-        for cells in above
-        if len(cells) >= max(min(2, width), width - 1) and not all(set(c) <= set("-=") for c in cells)
-    ]
-    if not above:
-        raise InputError(f"{path}: has no heading row above its {width} columns of numbers.\nAdd one that names them.")
-    last = [cell for cell in above[-1] if cell]
-    is_unit = [to_si(cell) is not None or cell[0] in "[(" or cell == "-" for cell in last]
-    has_units = len(above) > 1 and 2 * sum(is_unit) >= len(last)
-    headings = [heading.lstrip("#% ") for heading in above[-2 if has_units else -1]]
-    written = (above[-1] if has_units else []) + [""] * len(headings)
-    return headings, [split_heading(h)[1] or unit.strip("[]()-") for h, unit in zip(headings, written, strict=False)]
-
-
-def _folded(heading: str) -> str:
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", heading)).casefold()
-
-
-def _number(cell: str, decimal: str) -> float:
-    plain = re.sub(r"['\s]", "", cell).replace("\u2212", "-").lower().replace("d", "e")
-    grouping = "." if decimal == "," else ","
-    if grouping in plain and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{decimal}\d*)?", plain):
-        raise ValueError(cell)
-    return float(plain.replace(grouping, "").replace(decimal, "."))
+def _all_at_once(path: Path, text: str) -> Table | None:
+    """None unless every line after the heading is a full row of plain numbers."""
+    try:
+        parts = numeric_parts(path, text[: _LONG // 2].rpartition("\n")[0])
+        first = parts.rows[0][0]
+        body = text.split("\n", first - 1)[-1].rstrip()
+        if (
+            parts.delimiter != ","
+            and decimal_mark(chain(*(cells for _, cells in parts.rows))) == ","
+            and "." not in body
+        ):
+            body = body.replace(",", ".")
+        numbers = np.loadtxt(body.split("\n"), delimiter=parts.delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if numbers.shape != (body.count("\n") + 1, len(parts.headings)):
+        return None
+    return Table(path, parts.headings, parts.units, range(first, first + len(numbers)), numbers=numbers)

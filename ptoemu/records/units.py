@@ -19,8 +19,13 @@ _FACTORS: dict[str, dict[str, float]] = {
     "N/m": {"n/m": 1, "kn/m": 1e3, "MN/m": 1e6, "n/mm": 1e3},
     "N m s/rad": {"nms/rad": 1, "nms": 1, "nm/rad/s": 1, "knms/rad": 1e3, "MNms/rad": 1e6, "nms/deg": 1 / _DEGREE},
     "N m/rad": {"nm/rad": 1, "knm/rad": 1e3, "MNm/rad": 1e6, "nm/deg": 1 / _DEGREE},
-    "kg": {"kg": 1, "tonne": 1e3, "tonnes": 1e3},
+    "kg": {"kg": 1, "t": 1e3, "tonne": 1e3, "tonnes": 1e3},
     "kg m2": {"kgm2": 1},
+    "Pa": {"pa": 1, "hpa": 100, "kpa": 1e3, "MPa": 1e6, "bar": 1e5, "mbar": 100, "psi": 6894.757, "mmh2o": 9.80665},
+    "m3/s": {"m3/s": 1, "l/s": 1e-3, "l/min": 1e-3 / 60, "lpm": 1e-3 / 60, "m3/h": 1 / 3600, "ml/s": 1e-6},
+    "W": {"w": 1, "kw": 1e3, "MW": 1e6, "mW": 1e-3},
+    "m2": {"m2": 1},
+    "kg/m3": {"kg/m3": 1, "t/m3": 1e3},
     "V": {"v": 1, "mv": 1e-3},
 }
 _BY_SPELLING = {spelling: (si, factor) for si, table in _FACTORS.items() for spelling, factor in table.items()}

@@ -105,8 +105,8 @@ class PortPlant(Actuated):
         start, coasting, idle = bodies.open_ends[index :: len(bodies.pushes)]
 
         ahead = start + 0.25 * h * h * self.acceleration
-        lever = self.linkage.lever(ahead)
-        swing = self._slider * self.linkage.lever_slope(ahead) * coasting * coasting if self._slider else 0.0
+        lever, slope = self.linkage.lever_and_slope(ahead)
+        swing = self._slider * slope * coasting * coasting
         half = 0.5 * h / (inertia + self._slider * lever * lever)
         free = coasting + half * (inertia * idle + lever * (motor - swing))
         velocity = free / (1 + half * self._friction * lever * lever / self._knee)

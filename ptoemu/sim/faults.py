@@ -38,7 +38,7 @@ class Faults:
 
     def __init__(self, faults: Sequence[Fault]) -> None:
         self.active: set[str] = set()
-        self._faults = list(faults)
+        self._faults, self.planned = list(faults), bool(faults)
         self._next_change = -inf
 
     def update(self, now: float) -> None:

@@ -95,8 +95,8 @@ class Plant(Actuated):
         stopped = not low < position < high
         if stopped:
             position = low if position <= low else high
-        lever = self.linkage.lever(position)
-        swing = self._slider * self.linkage.lever_slope(position) * before * before if self._slider else 0.0
+        lever, slope = self.linkage.lever_and_slope(position)
+        swing = self._slider * slope * before * before
         inertia = self.inertia + self._slider * lever * lever
         load = self._excitation.at(self.steps * h) + self._static_force - self._stiffness * position
         load -= radiated.real + lever * swing
@@ -104,7 +104,7 @@ class Plant(Actuated):
         # Damping and friction are implicit, so a light body with a sharp friction knee stays stable.
         half = 0.5 * h / inertia
         free = before + 0.5 * h * self._carried + half * (load + (lever + self.lever) * motor_mean)
-        resistance = 1 + half * self._damping
+        resistance = 1.0 + half * self._damping
         velocity = free / (resistance + half * self._friction * lever * lever / self._knee)
         friction = self._friction * lever * velocity / self._knee
         if abs(friction) > self._friction:

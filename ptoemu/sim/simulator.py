@@ -61,6 +61,8 @@ class SimulatedAxis:
 class Simulator:
     def __init__(self, axes: Mapping[str, SimulatedAxis], elevation: Series, rate: float) -> None:
         self.axes = axes
+        self._in_order = list(axes.values())
+        self._faulty = [(name, axis) for name, axis in axes.items() if axis.faults.planned]
         self.alarms: list[Event] = []
         self._elevation = elevation
         self._rate = rate
@@ -76,11 +78,11 @@ class Simulator:
             self._tick += 1
             for axis, step in self._turns:
                 axis.advance(step)
-            for name, axis in self.axes.items():
+            for name, axis in self._faulty:
                 axis.faults.update(self._tick / self._rate)
                 if axis.faults.active or axis.unheard:
                     self._suffer(name, axis)
-        return [(nan, nan, nan) if axis.unheard else axis.sensors.read() for axis in self.axes.values()]
+        return [(nan, nan, nan) if axis.unheard else axis.sensors.read() for axis in self._in_order]
 
     def _suffer(self, name: str, axis: SimulatedAxis) -> None:
         axis.unheard = axis.unheard + 1 / self._rate if "link_lost" in axis.faults.active else 0.0
@@ -93,9 +95,9 @@ class Simulator:
             self.alarms.append({"kind": "trip", "cause": cause, "reaction": "drive_off", "axis": name})
 
     def write(self, commands: Sequence[float]) -> None:
-        for axis, command in zip(self.axes.values(), commands, strict=True):
+        for index, axis in enumerate(self._in_order):
             if not axis.unheard:
-                axis.written = command
+                axis.written = commands[index]
 
     def hold(self, axis: str) -> None:
         self.axes[axis].held_at = self.axes[axis].plant.travel
@@ -103,6 +105,6 @@ class Simulator:
     def extras(self) -> Sequence[float]:
         """The elevation, then TRUE_CHANNELS for each axis."""
         values = [self._elevation.at(self._tick / self._rate)]
-        for axis in self.axes.values():
+        for axis in self._in_order:
             values += axis.truth()
         return values

@@ -14,9 +14,9 @@ from ptoemu.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(rig.init, rig.run, rig.emulate, rig.check, rig.calibrate),
+    *(rig.init, rig.run, rig.emulate, rig.check, rig.calibrate, rig.campaign),
     *(model.hydro, model.predict, model.identify, model.tune),
-    *(records.replay, records.export),
+    *(records.replay, records.export, records.report, records.score),
 ):
     app.command()(command)
 

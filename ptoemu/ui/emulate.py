@@ -10,9 +10,10 @@ from ptoemu.errors import InputError
 from ptoemu.lab.emulation import Emulation, check_replaceable
 from ptoemu.lab.rig import Rig
 from ptoemu.records.folder import RunFolder, to_json
-from ptoemu.ui.progress import REFRESH, StopRequest
+from ptoemu.ui.progress import StopRequest
 
 LONGEST = 86_400
+REFRESH = 0.1
 
 
 def stand_in(rig: Rig, config: Path, duration: float, out: Path | None, as_json: bool, stop: StopRequest) -> None:

@@ -1,12 +1,14 @@
 """The end of a command: its table or its JSON, its notes and its files."""
 
 from collections.abc import Iterable, Mapping
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 
+from ptoemu.analysis.scores.results import Sheet
 from ptoemu.errors import InputError
 from ptoemu.records.folder import to_json
 
@@ -18,7 +20,8 @@ def finish(summary: dict[str, Any], rows: Iterable[tuple[str, ...]], files: Mapp
     console, table = Console(highlight=False, markup=False, emoji=False), Table(box=None, show_header=False)
     for row in rows:
         table.add_row(*row)
-    console.print(table)
+    if table.row_count:
+        console.print(table)
     for warning in summary["warnings"]:
         console.print(f"Note: {warning}", style="yellow", soft_wrap=True)
     for name, path in files.items():
@@ -36,3 +39,46 @@ def check_new(path: Path | None) -> None:
 
 def number(value: float | None, form: str = ".4g", unit: str = "") -> str:
     return "-" if value is None else f"{format(value, form).replace('%', ' %')} {unit}".strip()
+
+
+def shown(value: float | None) -> str:
+    """To four digits, with thousands apart."""
+    if value is None or not isfinite(value):
+        return "missing"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+
+
+def span(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    return (
+        f"{seconds:.0f} s"
+        if seconds < 300
+        else f"{minutes} min"
+        if minutes < 90
+        else f"{minutes // 60} h {minutes % 60} min"
+    )
+
+
+def print_sheets(sheets: Iterable[Sheet]) -> None:
+    console = Console(highlight=False, markup=False, emoji=False)
+    for sheet in sheets:
+        table = Table(*sheet.headings, box=None, show_header=any(sheet.headings))
+        for row in sheet.rows:
+            table.add_row(*(cell if isinstance(cell, str) else shown(cell) for cell in row))
+        console.print(sheet.title, style="bold")
+        console.print(table)
+
+
+def print_verdict(summary: Mapping[str, Any], stderr: bool = False) -> None:
+    console, styles = (
+        Console(stderr=stderr, highlight=False, markup=False, emoji=False),
+        {"fail": "red", "note": "yellow"},
+    )
+    checks = [each for each in summary.get("checks", ()) if each["verdict"] != "skipped"]
+    passed = sum(each["verdict"] == "pass" for each in checks)
+    console.print(
+        f"Data checks: {passed} of {len(checks)} passed.", style=f"bold {styles.get(summary['verdict'], 'green')}"
+    )
+    for each in (each for each in checks if each["verdict"] in styles):
+        words = f"  {each['verdict'].upper()} {each['item']}: {each['figure'].rstrip('.')}. {each['advice']}"
+        console.print(words, style=styles[each["verdict"]], soft_wrap=True)

@@ -1,5 +1,6 @@
 """plot.png: a run at a glance."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,13 @@ DETAIL_SECONDS = 6.0
 BLUE, ORANGE, _GREY = "#1f5fa8", "#e07b00", "#555555"
 
 
+def canvas(width: float, height: float, top: float = 0.35, between: float = 0.25) -> Figure:
+    """With margins in inches. A layout engine draws everything twice, and so doubles the time."""
+    figure = Figure(figsize=(width, height))
+    figure.subplots_adjust(0.95 / width, 0.55 / height, 1 - 0.15 / width, 1 - top / height, 0.21, between)
+    return figure
+
+
 def plot_run(folder: RunFolder, summary: dict[str, Any]) -> None:
     """Motion and power over the whole run, and force over the last steady seconds, or those around a fault."""
     window = summary["window"]
@@ -23,16 +31,16 @@ def plot_run(folder: RunFolder, summary: dict[str, Any]) -> None:
         end = summary["fault_time"] + 1.0
     with Record(folder.record) as record:
         units, names = record.units, record.axes
-        overview = _envelope(record)
+        overview = envelope(record, ("position", "power"), summed="power")
         first = min(record.index(end - DETAIL_SECONDS), record.length - 1)
         detail = record.read(("time", "velocity", "force", "force_target"), first, max(record.index(end), first + 1))
 
-    figure = Figure(figsize=(12, 7), layout="constrained")
+    figure = canvas(12, 7, top=0.7, between=0.32)
     (motion, tracking), (power, loop) = figure.subplots(2, 2, width_ratios=(3, 2))
     several = len(names) > 1
     for index, name in enumerate(names):
         colour = f"C{index}" if several else BLUE
-        source = name if several else summary["axes"][0]["force_source"]
+        source = None if several else summary["axes"][0]["force_source"]
         motion.plot(overview["time"], overview["position"][:, index], color=colour, lw=0.8, label=name)
         tracking.plot(detail["time"], detail["force"][:, index], color=colour, lw=1.2, label=source)
         loop.plot(detail["velocity"][:, index], detail["force"][:, index], color=colour, lw=0.8)
@@ -82,15 +90,20 @@ def label(panel: Axes, title: str, x: str, y: str, legend: bool) -> None:
         panel.legend(loc="lower right", bbox_to_anchor=(1, 0.99), ncols=6, frameon=False, fontsize="small")
 
 
-def _envelope(record: Record) -> Chunk:
-    """The least and the most of each stretch, so that thinning hides no peak."""
+def literal(text: str) -> str:
+    """Users' words, which matplotlib would take for a formula between dollar signs."""
+    return text.replace("$", r"\$")[:80]
+
+
+def envelope(record: Record, names: Sequence[str], summed: str) -> Chunk:
+    """The least and the most of each stretch, so that thinning hides no peak. One is `summed` over the axes first."""
     stretch = min(max(1, record.length // OVERVIEW_POINTS), CHUNK)
-    parts: dict[str, list[Any]] = {"time": [], "position": [], "power": []}
+    parts: dict[str, list[Any]] = {name: [] for name in ("time", *names)}
     for chunk in record.chunks(list(parts)):
-        chunk["power"] = chunk["power"].sum(axis=1, keepdims=True)
         starts = np.arange(0, len(chunk["time"]), stretch)
         for name, values in chunk.items():
-            low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+            values = values.sum(axis=1, keepdims=True) if name == summed else values
+            low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
             falling = values[starts] > values[np.append(starts[1:], len(values)) - 1]
             pairs = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=1)
             parts[name].append(pairs.reshape(-1, *values.shape[1:]))

@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ptoemu.analysis.findings import Finding
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab import calibrate as calibration
 from ptoemu.lab.check import check_rig
-from ptoemu.lab.findings import Finding
 from ptoemu.lab.rig import Rig
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import StoppedError, Trials

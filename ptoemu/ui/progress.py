@@ -1,23 +1,16 @@
-"""What the terminal shows while a run lasts. All of it goes to standard error."""
+"""Stopping on a signal, and counting off steps on standard error."""
 
 import signal
 import sys
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
-from math import isfinite
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ptoemu.lab.child import STOP_SIGNALS
-from ptoemu.lab.recorder import Result
-from ptoemu.lab.run import Run, Status
 from ptoemu.lab.trials import StoppedError
-
-REFRESH = 0.1
-LOG_INTERVAL = 5.0  # s between lines where standard error is a file
 
 
 @dataclass
@@ -28,10 +21,14 @@ class StopRequest:
     asked: bool = False
     _waiting: bool = False
 
-    def __call__(self, *_: object) -> None:
+    def ask(self) -> None:
+        """From any thread."""
         self.asked = True
         if self.action:
             self.action()
+
+    def __call__(self, *_: object) -> None:
+        self.ask()
         if self._waiting:
             raise StoppedError
 
@@ -84,41 +81,3 @@ def counting(things: str, total: int, done: int) -> Iterator[Callable[[], None]]
                 console.print(f"{bar.tasks[0].completed:.0f}/{total} {things}")
 
         yield advance
-
-
-def follow(run: Run, stop: StopRequest) -> Result:
-    stop.bind(run.stop)
-    with suppress(OSError):  # a closed terminal must not take the run with it
-        _display(run)
-    return run.wait()
-
-
-def _display(run: Run) -> None:
-    console = Console(stderr=True, highlight=False, markup=False)
-    columns = BarColumn(bar_width=16), TextColumn("{task.description}", markup=False)
-    told: set[str] = set()
-    logged, logged_state = 0.0, "starting"
-    with Progress(
-        *columns, console=console, transient=True, auto_refresh=False, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("", total=run.duration)
-        while not run.finished:
-            status = run.status
-            for news in (*run.warnings, *([f"FAULT: {status.fault}"] if status.fault else [])):
-                if news not in told and (status.fault or run.realtime):
-                    told.add(news)
-                    console.print(news, style="yellow", soft_wrap=True)
-            bar.update(task, completed=status.time, description=_line(status, run.duration), refresh=True)
-            if not console.is_terminal and (status.state != logged_state or 0 < logged < time.time() - LOG_INTERVAL):
-                logged, logged_state = time.time(), status.state
-                console.print(_line(status, run.duration), soft_wrap=True)
-            time.sleep(REFRESH)
-
-
-def _line(status: Status, duration: float) -> str:
-    line = f"{status.time:5.1f}/{duration:g} s  {status.state.replace('_', ' '):8}"
-    if isfinite(status.mean_power_w):
-        line += f"  mean {status.mean_power_w:.4g} W"
-    if isfinite(status.peak_to_average):
-        line += f"  peak/average {status.peak_to_average:.2f}"
-    return line

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 from rich.console import Console
@@ -10,7 +11,7 @@ from rich.table import Table
 from ptoemu.drivers.bench import STILL_ON
 from ptoemu.lab.recorder import Result
 from ptoemu.records.folder import RunFolder, to_json
-from ptoemu.ui.output import number, short
+from ptoemu.ui.output import number, print_verdict, short
 from ptoemu.ui.plot import plot_run
 
 Figures = dict[str, Any]
@@ -36,6 +37,10 @@ def present(result: Result, as_json: bool, full_scale: bool = False) -> None:
         console.print(_headline(shown), style=f"bold {_COLOURS.get(summary['outcome'], 'red')}", soft_wrap=True)
         if summary["timing"]:
             console.print(_figures(shown))
+        if len(summary["axes"]) > 1:
+            console.print(_array(shown))
+        if summary["timing"] and not summary["fault"]:
+            print_verdict(summary)
         for agreement in summary.get("replay", {}).get("agreement", ()):
             console.print(_agreement(agreement))
         for warning in summary["warnings"]:
@@ -58,6 +63,8 @@ def _headline(summary: Figures) -> str:
     if window := summary.get("window"):
         periods = f", {window['periods']} whole wave periods" if window["periods"] else ""
         line += f" Figures from {window['start']:.1f} to {window['end']:.1f} s{periods}."
+        if window.get("together_s", inf) < 0.99 * (window["end"] - window["start"]):
+            line += f" The totals are from the {window['together_s']:.1f} s of that in which every axis ran."
     return line
 
 
@@ -114,15 +121,39 @@ def _axis_rows(axis: Figures, summary: Figures) -> Iterator[tuple[str, str]]:
     yield "Time in saturation", number(axis["saturation_s"], ".3g", "s")
 
 
+def _array(summary: Figures) -> Table:
+    """A row for each axis, so that any number of them fits a terminal."""
+    headings = (
+        "Power (W)",
+        "Peak / average",
+        "Over alone",
+        "Realised damping",
+        "Force error",
+        "Stroke used",
+        "Force used",
+    )
+    table = Table("", *headings, "End stop hits", box=None, padding=(0, 1, 0, 0), collapse_padding=True)
+    for axis in summary["axes"]:
+        measured = axis["force_source"] == "measured"
+        table.add_row(
+            axis["name"],
+            *(number(axis["mean_power_w"]), number(axis["peak_to_average"], ".2f")),
+            number(axis["interaction_factor"], ".3f"),
+            *(
+                number(axis["realised_damping"] if measured else None),
+                number(axis["force_error"] if measured else None, ".1%"),
+            ),
+            *(number(axis["stroke_used"], ".0%"), number(axis["force_used"], ".0%"), str(axis["end_stop_hits"])),
+        )
+    total = (("mean_power_w", ".4g"), ("peak_to_average", ".2f"), ("interaction_factor", ".3f"))
+    table.add_row("total", *(number(summary[key], form) for key, form in total))
+    return table
+
+
 def _figures(summary: Figures) -> Table:
-    axes, timing = summary["axes"], summary["timing"]
-    several = len(axes) > 1
-    columns = [dict(_axis_rows(axis, summary)) for axis in axes]
-    if several:
-        columns.append(dict(_power_rows(summary, summary["efficiency"])))
-    table = Table("", *(axis["name"] for axis in axes), *["total"] * several, box=None, show_header=several)
-    for label in dict.fromkeys(label for column in columns for label in column):
-        table.add_row(label, *(column.get(label, "") for column in columns))
+    axes, timing, table = summary["axes"], summary["timing"], Table(box=None, show_header=False)
+    for row in _power_rows(summary, summary["efficiency"]) if len(axes) > 1 else _axis_rows(axes[0], summary):
+        table.add_row(*row)
     table.add_row("Loop", f"{timing['rate_hz']:g} Hz, {timing['ticks']} ticks, {timing['missed']} missed")
     for label, key in (("Lateness", "lateness_s"), ("Compute time", "compute_time_s")):
         if timing[key]:

@@ -3,14 +3,14 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.extension import write_extension
 from ptoemu.lab.rig import Rig
-from ptoemu.lab.run import Run
+from ptoemu.lab.run import Conducted
 from ptoemu.lab.scales import figure_units, unit_of
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import StoppedError
@@ -26,18 +26,21 @@ from ptoemu.lab.workers import Workers
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.sheets import write_rows
 from ptoemu.ui import tune_plots
+from ptoemu.ui.desk import Desk
 from ptoemu.ui.output import check_new, finish, number, short
-from ptoemu.ui.progress import counting, follow, stopping_on_signals
+from ptoemu.ui.progress import counting, stopping_on_signals
 
 METHODS = ("theory", "sim", "sweep")
 _BINDING: dict[str | None, str] = {
     None: "none",
     "force": "--max-force",
+    "rms_force": "--max-rms-force",
     "stroke": "--max-stroke",
     "peak_to_average": "--max-peak-to-average",
     "stability": "the stable range, with its margin",
     "range": "the end of the range that was searched; better gains may lie beyond",
-    "limits.force": "limits.force: the motor saturates",
+    "limits.force": "limits.force: the motor would saturate",
+    "limits.rms_force": "limits.continuous_force: the motor would overheat",
     "limits.stroke": "the soft end stop",
     "fault": "a fault at gains close by",
 }
@@ -55,13 +58,15 @@ class Flags:
     full_scale: bool
     as_json: bool
 
-    def check(self, matrix: bool) -> None:
+    def check(self, matrix: bool, console: bool) -> None:
         method, options = self.request.method, self.options
         if method not in METHODS:
             raise InputError(f'--method "{method}" is not known.\n{suggest(method, METHODS)}')
         live = {"gains": self.table, "hold": self.hold is not None, "arm": options.arm, "emulate": options.emulate}
         for flag in (
-            flag for flag, given in (live | {"realtime": options.realtime}).items() if given and method != "sweep"
+            flag
+            for flag, given in (live | {"realtime": options.realtime, "console": console}).items()
+            if given and method != "sweep"
         ):
             raise InputError(f"--{flag} is for a sweep on the live rig.\nAdd --method sweep.")
         if method == "sweep" and matrix:
@@ -79,9 +84,9 @@ class Flags:
         self.workers.check()
 
 
-def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags: Flags) -> bool:
+def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags: Flags, desk: Desk) -> bool:
     """`load` gives the rig with more overrides. Returns whether gains were found."""
-    flags.check(seas is not None)
+    flags.check(seas is not None, desk.console)
     method, warnings = flags.request.method, list[str]()
     timed = {} if flags.duration is None or method == "sweep" else {"loop.duration": flags.duration}
     if seas is not None:
@@ -94,7 +99,7 @@ def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags
     given.froude(required=flags.full_scale)
     rig = given.varied(timed)
     if method == "sweep":
-        outcome, folder = _sweep(rig, flags, out, warnings)
+        outcome, folder = _sweep(rig, flags, out, warnings, desk)
         given = outcome.space.rig
     else:
         outcome = _theory(rig, flags, warnings) if method == "theory" else _simulation(simulated(rig), flags, warnings)
@@ -107,7 +112,8 @@ def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags
         write_rows(files["table"], summary["candidates"], _units(rig, summary, summary["candidates"]))
     if outcome.best is not None:
         tune_plots.plot_outcome(outcome, summary, files.setdefault("plot", folder.plot))
-    if outcome.feasible:
+    # A step or two before a fault are no ground for a recommendation.
+    if outcome.feasible and not (summary.get("fault") and outcome.landscape is None):
         files["rig"] = named or folder.path / "rig.toml"
         write_extension(given, outcome.space.overrides(summary["gains"]), files["rig"], f"pto tune --method {method}")
     finish(summary, _rows(rig, summary | summary["full_scale"] if flags.full_scale else summary), files, flags.as_json)
@@ -135,22 +141,37 @@ def _simulation(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
         [*warnings, "Stopped early, so this is only the best so far."]
     )
     outcome.more["outcome"] = "stopped"
+    if not outcome.tried:
+        outcome.warnings = ["It was stopped before the first run ended."]
     return outcome
 
 
-def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str]) -> tuple[Outcome, RunFolder]:
+def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str], desk: Desk) -> tuple[Outcome, RunFolder]:
     request, options = flags.request, flags.options
     if rig.wiring() and not (options.arm or options.emulate):
         raise InputError("A sweep moves the motor.\nAdd --arm, once pto check has passed, or --emulate.")
     sweep = plan_sweep(rig, request.goal, list(request.vary), flags.table, flags.hold, flags.duration, warnings)
     folder = RunFolder.create(out, f"{rig.name}_tune", with_events=False)
+    for warning in warnings:
+        print(f"Note: {warning}", file=sys.stderr)
     periods = round((sweep.steps[0].end - sweep.steps[0].at) / sweep.period)
     print(
         f"{len(sweep.steps)} steps of {periods} wave periods: {sweep.rig.loop.duration:.0f} s in all.", file=sys.stderr
     )
+    options = replace(options, realtime=options.realtime or desk.console, locked_while="a sweep steps them")
+
+    def show_step(_: bool) -> None:
+        done = sum(step.end <= live.status.time for step in sweep.steps)
+        gains = ", ".join(f"{name} {value:.4g}" for name, value in sweep.steps[min(done, count - 1)].values.items())
+        desk.board.progress = {
+            "title": f"Sweep, step {min(done + 1, count)} of {count}: {gains}",
+            "done": done,
+            "total": count,
+        }
+
     try:
-        with stopping_on_signals() as stop:
-            run = follow(Run(sweep.rig, options, folder.path / "run"), stop)
+        live, count = Conducted(sweep.rig, options, folder.path / "run"), len(sweep.steps)
+        run = desk.follow(live, show_step)
     finally:
         with suppress(OSError):
             folder.path.rmdir()  # only if the run never began
@@ -163,7 +184,8 @@ def _failure(summary: dict[str, Any]) -> str:
     if summary["gains"] is None:
         return f"No gains were found. {summary['warnings'][-1]}"
     flag, nearest = _BINDING[summary["binding"]], number(summary[LIMITS[summary["binding"]]])
-    return f"No gains keep within the limits. The nearest need {flag} {nearest}.\nRaise it, or tune for a smaller sea."
+    way_out = "Raise it" + (", or tune for a smaller sea." if summary["binding"] != "peak_to_average" else ".")
+    return f"No gains keep within the limits. The nearest need {flag} {nearest}.\n{way_out}"
 
 
 def _units(rig: Rig, summary: dict[str, Any], rows: list[dict[str, Any]]) -> dict[str, str | None]:
@@ -178,7 +200,7 @@ def _span(ends: list[float], unit: str = "") -> str:
 def _rows(rig: Rig, summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     motor, method = rig.units[1], summary["method"]
     effort = {"sim": f", {summary['runs']} runs", "sweep": f", {len(summary['candidates'])} steps"}.get(method, "")
-    yield "Method", method + effort + f" in {summary.get('tank_time_s', 0):.0f} s" * (method == "sweep")
+    yield "Method", method + effort + f", in a run of {summary.get('tank_time_s', 0):.0f} s" * (method == "sweep")
     if "ratio" in summary:
         yield "Scale", f"full, from 1:{summary['ratio']:g}"
     for name, value in (summary["gains"] or {}).items():
@@ -200,7 +222,8 @@ def _rows(rig: Rig, summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
             number(summary[key], unit=unit) + (f" ({interval[0]:.4g} to {interval[1]:.4g})" if interval else ""),
         )
     yield "Peak-to-average", number(summary["peak_to_average"], ".2f")
-    yield "Peak force at the motor", number(summary["peak_motor_force"], ".3g", motor.force)
+    forces = (number(summary[key], ".3g", motor.force) for key in ("peak_motor_force", "rms_motor_force"))
+    yield "Force at the motor, peak and rms", ", ".join(forces)
     yield "Peak stroke", number(summary["peak_stroke"], ".3g", motor.position)
     yield "Limit that binds", _BINDING[summary["binding"]]
 
@@ -227,7 +250,15 @@ def _matrix(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea], flags: Fl
         write_rows(files.setdefault("table", folder.path / "matrix.csv"), rows, _units(rig, summary, rows))
         tune_plots.plot_matrix(rows, shown, files.setdefault("plot", folder.plot))
     power, heading = flags.request.goal.figure, "Score" if summary["objective"] == "score" else "Power (W)"
-    table = [("Height (m)", "Period (s)", *(name.capitalize() for name in summary["units"]), heading, "Binds")]
+    table = [
+        (
+            "Height (m)",
+            "Period (s)",
+            *(name.replace(".", " ").capitalize() for name in summary["units"]),
+            heading,
+            "Binds",
+        )
+    ]
     table += [
         (*(number(row[key]) for key in ("height", "period", *summary["units"], power)), row["binding"] or "")
         for row in rows

@@ -249,6 +249,10 @@ def test_an_own_law_cannot_get_past_the_limits(does):
     assert bool(trace.faults) == ("motion" not in does)
 
 
+def test_an_own_laws_mistake_is_given_with_its_place():
+    assert "ZeroDivisionError('division by zero') in signal.py, line" in simulate(own("1 / 0"), 3).faults[0]["cause"]
+
+
 WRONG = {"inertia": 0.832, "stiffness": 110.8, "damping": 2.16, "radiation_scale": 0.8}
 
 

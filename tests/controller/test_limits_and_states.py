@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ptoemu.controller.limits import Limiter
+from ptoemu.controller.screen import Channel
+from ptoemu.controller.sensors import Calibration
 from ptoemu.controller.states import State
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rig import load_rig
@@ -83,3 +85,26 @@ def test_the_integral_does_not_wind_up_in_saturation():
     free = np.convolve(trace.saturated, np.ones(25))[: len(trace.time)] == 0
     assert 0.1 < free.mean() < 0.9
     assert np.abs(trace.true_force - trace.force_target)[free].max() < 0.35
+
+
+def law_order(kind, **gains):
+    return {"kind": "law", "law": kind, "keys": {"kind": kind, **gains}, "gains": gains, "most_damping": 500.0}
+
+
+def test_a_change_of_law_fades_and_can_be_taken_back():
+    back = law_order("damper", damping=4.0) | {"keys": None}
+    orders = [(600, law_order("reactive", damping=5.0, stiffness=30.0)), (1400, back)]
+    trace = simulate({"loop.rate_hz": 200, "sea.ramp": 1}, 12, orders=orders)
+    assert trace.between(5, 7).true_gains() == pytest.approx([5, 30], rel=0.03)
+    assert trace.between(9, 11).true_gains()[0] == pytest.approx(4, rel=0.03)
+    assert np.abs(np.diff(trace.force_target)).max() < 0.1
+
+
+def test_sensors_are_zeroed_only_when_idle_and_the_jump_is_no_fault():
+    zero = {"kind": "zero", "offsets": {"position": 0.004, "force": 3.0}}
+    orders = [(100, zero), (110, {"kind": "disarm"}), (400, zero), (410, {"kind": "zero", "offsets": {}})]
+    trace = simulate({"loop.rate_hz": 200, "sea.kind": "still"}, 4, orders=orders)
+    assert [event["time"] for event in trace.events if event["kind"] == "anomaly"] == [0.5]
+    assert (trace.position[399], trace.position[-1]) == pytest.approx((0, -0.004 / 0.2), abs=1e-3)
+    (unscreened := Channel(Calibration(2.0, 0.0))).rezero(1.0)
+    assert unscreened.read(4.0, 0.001) == 6.0

@@ -31,7 +31,9 @@ def test_lever_and_its_slope_are_the_derivatives_of_travel(angle):
     before, here, after = (WAVESTAR.travel(angle + k * h) for k in (-1, 0, 1))
     assert WAVESTAR.position(here) == pytest.approx(angle, abs=1e-12)
     assert WAVESTAR.lever(angle) == pytest.approx((after - before) / (2 * h), abs=1e-8)
-    assert WAVESTAR.lever_slope(angle) == pytest.approx((after - 2 * here + before) / h**2, abs=1e-6)
+    assert WAVESTAR.lever_and_slope(angle) == pytest.approx(
+        (WAVESTAR.lever(angle), (after - 2 * here + before) / h**2), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("travel", [0.3, -0.2, -0.76, 1e300, math.inf, math.nan])

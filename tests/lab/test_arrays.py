@@ -93,7 +93,7 @@ def test_a_coupled_plant_of_one_body_moves_as_the_plain_one_does_into_its_end_st
 
 def test_one_float_oscillates_while_the_others_hold_and_identify_finds_the_matrix():
     flags = "--test=radiation", "--test=diffraction", "--axis=float4", "--omega=5.702", "--periods=11"
-    found = pto_json("identify", "aalborg-array", *flags, "--set=loop.rate_hz=500")["axes"]
+    found = pto_json("identify", "aalborg-array", *flags, "--set=loop.rate_hz=200")["axes"]
     expected = np.abs(papers_equation_3(1.102)[0][:, 3])
     measured = [(axis["radiation_from"].get("float4") or axis["radiation"])["magnitude"][0] for axis in found]
     assert measured == pytest.approx(expected, rel=0.05)
@@ -118,6 +118,7 @@ def test_a_fault_on_one_axis_takes_the_others_unless_they_are_to_go_on(policy, s
         assert data.state.sel(time=12).values.tolist() == states
     assert (result.summary["outcome"], result.summary["window"]["end"] > 12) == ("fault", policy == "continue")
     assert result.summary["fault"].startswith("Axis float2")
+    assert result.summary["window"]["start"] + result.summary["window"]["together_s"] == pytest.approx(10, abs=0.02)
 
 
 def test_five_drives_share_a_bus_at_400_hz_and_not_at_1000():

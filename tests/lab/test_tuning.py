@@ -207,6 +207,7 @@ def test_a_fault_in_a_sweep_keeps_the_steps_before_it():
         ("damping [N s/m]\n5\n6\n", "Give it in N m s/rad"),
         ("run,c\n1,5\n2,6\n", "no column of gains"),
         ("damping\n5\n5\n", "varies 0"),
+        ("damping,stifness\n5,1\n6,2\n", 'mean "stiffness"'),
     ],
 )
 def test_a_table_of_gains_is_checked_before_anything_moves(text, words):
@@ -262,6 +263,7 @@ def test_a_worker_without_our_files_gets_them_with_the_job():
         (["--set=law.kind=coulomb", "--set=law.force=1"], "--method sim"),
         (["--set=sea.kind=still"], "no waves"),
         (["--vary=stiffness"], "reactive"),
+        (["--vary=preload"], "--method sim"),
         (["--vary=damping=9:2"], "low to high"),
         (["--method=swep"], '"sweep"'),
         (["--method=sweep", "--duration=20"], "too short"),
@@ -282,3 +284,32 @@ def test_a_list_of_seas_with_occurrences_gives_the_annual_mean():
         {"mean_power_w": expected, "electrical_power_w": expected, "coverage": 0.7}, rel=0.02
     )
     assert "In 0.05 m, 30 s" in found["warnings"][0]
+
+
+def test_seas_that_are_added_to_a_matrix_join_the_earlier_ones():
+    flags = "tune", "wavestar", "--set=sea.kind=jonswap", "--out=m", "--workers=1"
+    pto(*flags, "--height=0.03", "--period=1,1.4")
+    seas = pto_json(*flags, "--height=0.09", "--period=1.8")["seas"]
+    assert [(sea["height"], sea["period"]) for sea in seas] == [(0.03, 1), (0.03, 1.4), (0.09, 1.8)]
+
+
+HOT = {"law.kind": "reactive", "sea.period": 2.5, "sea.height": 0.15, "loop.rate_hz": 200}
+
+
+def test_gains_that_would_overheat_the_motor_are_named_and_left_out_of_a_sweep():
+    assert "--max-rms-force 40" in " ".join(in_theory(HOT, force=200, stroke=0.068)["warnings"])
+    cool = in_theory(HOT, rms_force=40, stroke=0.068)
+    run = ptoemu.run("wavestar", overrides=HOT | {f"law.{k}": v for k, v in cool["gains"].items()}, duration=120)
+    assert (run.summary["outcome"], cool["binding"]) == ("completed", "rms_force")
+    sweep = plan_sweep(load_rig("wavestar", HOT), Goal(), [], None, None, 200, [])
+    assert Run(sweep.rig, Options(), None).wait().summary["outcome"] == "completed"
+
+
+@pytest.mark.parametrize("limits", [{}, {"force": 8}])
+def test_a_sweep_of_a_nonlinear_law_keeps_to_its_limit_and_finds_its_peak(limits):
+    rig, goal = load_rig("wavestar", {"law.kind": "coulomb", "law.force": 3, "loop.rate_hz": 200}), Goal(limits=limits)
+    sweep = plan_sweep(rig, goal, [], None, None, 60, [])
+    found = by_sweep.analyse_sweep(sweep, goal, Run(sweep.rig, Options(), None).wait(), []).summary()
+    assert max(step["peak_motor_force"] for step in found["candidates"]) < 1.05 * limits.get("force", 200)
+    chosen = try_rig(Portable.of(rig.varied({"law.force": found["gains"]["force"], "loop.duration": 15})))
+    assert chosen.figures["mean_power_w"] > 0.98 * max(step["mean_power_w"] for step in found["candidates"])

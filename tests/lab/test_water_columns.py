@@ -135,6 +135,14 @@ def test_the_floating_column_is_equation_4_and_its_best_load_is_the_one_found_by
 
 
 @pytest.mark.usefixtures("_floating")
+def test_a_columns_table_is_checked():
+    assert "outside column.table" in " ".join(predict(load_rig("floating.toml", {"sea.period": 99}))["warnings"])
+    Path("column.csv").write_text(Path("column.csv").read_text().replace(",0.02,", ",-0.02,"))
+    with pytest.raises(ptoemu.InputError, match="conductance is negative"):
+        predict(load_rig("floating.toml"))
+
+
+@pytest.mark.usefixtures("_floating")
 def test_the_best_load_in_a_spectrum_is_that_of_a_plain_scan():
     omega = np.linspace(0.25, 2.4, 200)
     density = 5 / 16 * 4 * (tau / 10) ** 4 * omega**-5 * np.exp(-1.25 * (tau / 10 / omega) ** 4)

@@ -4,6 +4,8 @@ import re
 import sys
 from collections.abc import Iterable
 from contextlib import redirect_stdout
+from pathlib import PurePath
+from traceback import walk_tb
 from typing import Any
 
 from pydantic import ConfigDict
@@ -34,8 +36,11 @@ class OwnSettings(LawCommon):
 
     def check_changeable(self, names: Iterable[str]) -> None:
         for name in set(names) - {"preload"}:
-            if not hasattr(self.instance(), name):
-                raise SettingError(name, f"cannot change in a run.\nHave {self.kind} keep it as self.{name}.")
+            try:
+                setattr(law := self.instance(), name, getattr(law, name))
+            except AttributeError:
+                way_out = f"Have {self.kind} keep it as self.{name}, which can be set."
+                raise SettingError(name, f"cannot change in a run.\n{way_out}") from None
 
     def instance(self) -> Any:
         keys = self.model_dump(include=set(self.model_extra or ()))
@@ -74,6 +79,19 @@ class OwnLaw:
                 setattr(self._law, *self._changes.popitem())
             # A copy, because the end stops and the fall-back go by the original.
             given = Motion(motion.time, motion.position, motion.velocity, motion.acceleration, motion.force)
-            return float(self._law.force(given))
-        except SystemExit as error:
-            raise RuntimeError(f"exit({error.code!r})") from None
+            force = self._law.force(given)
+        except (Exception, SystemExit) as error:
+            raise OwnLawError(error) from None
+        if force is None:
+            raise TypeError("force() returned None")
+        return float(force)
+
+
+class OwnLawError(Exception):
+    def __repr__(self) -> str:
+        """Without reading the source, since this is in a tick."""
+        error = self.args[0]
+        frames = list(walk_tb(error.__traceback__))
+        file = frames[:2][-1][0].f_code.co_filename  # the first frame is ours
+        line = [number for frame, number in frames if frame.f_code.co_filename == file][-1]
+        return f"{error!r} in {PurePath(file).name}, line {line}"

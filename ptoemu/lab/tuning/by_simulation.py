@@ -144,10 +144,8 @@ class Search:
 
     def outcome(self, warnings: list[str], known: bool = True) -> Outcome:
         if not self._sound.any():
-            fault = self.tried[0].fault if self.tried else "None of the gains is stable."
-            return Outcome(
-                "sim", self._space, self._goal, None, {}, tried=self.tried, warnings=[f"No run got through. {fault}"]
-            )
+            cause = f"No run got through. {self.tried[0].fault}" if self.tried else "None of the gains is stable."
+            return Outcome("sim", self._space, self._goal, None, {}, tried=self.tried, warnings=[cause])
         best, reach = self._best(), TRUSTED if known else FURTHEST_REACH / 2
         points, tried = self._points, self.tried[best]
         binding = (
@@ -185,7 +183,7 @@ class Search:
 
     def run(self, warnings: list[str]) -> Outcome:
         start = starting_point(self._space, self._goal)
-        check_runnable(self._space, start, warnings)
+        _check_duration(self._space, start, warnings)
         self._begin(start)
         if self._sound.any():
             self._climb()
@@ -193,7 +191,7 @@ class Search:
         return self.outcome(warnings)
 
 
-def check_runnable(space: Space, point: Array, warnings: list[str]) -> None:
+def _check_duration(space: Space, point: Array, warnings: list[str]) -> None:
     rig = space.rig_with(space.values(point))
     if space.stable(point[None])[0]:
         warnings += prepare(rig, Options()).warnings

@@ -24,6 +24,7 @@ CONFIDENCE = 95.0
 DRAWS = 1000
 GRID = {1: 2001, 2: 81, 3: 21}
 MOST_DEGREE = {1: 6, 2: 3, 3: 2}
+FAR_DOWN, FEWEST_LEVELS = 0.6, 4
 MODEL_DOUBT = 0.1  # in stiffness and inertia, where the waves are only known through the body's model
 _SOURCES = {
     "motion": "With no wave gauge, the waves were worked out from the motion through [body], so the answer leans on "
@@ -110,6 +111,17 @@ def _one_figure(landscape: Landscape, name: str, points: Array) -> Array:
     return landscape(points)[name]
 
 
+def _near_the_top(tried: list[Tried], goal: Goal) -> list[Tried]:
+    """Far from the peak a law can do anything, as when friction holds the body still, and would bend the curve."""
+    levels: dict[tuple[float, ...], list[float]] = {}
+    for each in tried:
+        levels.setdefault(tuple(each.values.values()), []).append(each.figures[goal.figure])
+    means = {level: float(np.mean(values)) for level, values in levels.items()}
+    ranked = sorted(means.values(), reverse=True)
+    least = min(FAR_DOWN * ranked[0], ranked[:FEWEST_LEVELS][-1]) if not goal.limits else -np.inf
+    return [each for each in tried if not means[tuple(each.values.values())] < least]
+
+
 def _conclude(
     sweep: Sweep, goal: Goal, rig: Rig, data: Thinned, measured: list[Measured]
 ) -> tuple[Outcome, list[tuple[float, float]] | None, str]:
@@ -117,6 +129,7 @@ def _conclude(
     tried, by_block = _corrected(luck, measured)
     # A gain of zero has no place on a scale of ratios.
     usable = [t for t in tried if all(each.step or t.values[each.name] > 0 for each in space.variables)] or tried
+    usable = _near_the_top(usable, goal) if len(space.variables) == 1 else usable
     points, figures = np.array([space.point(each.values) for each in usable]), stacked(usable)
     weights = np.array([(each.more["end"] - each.more["start"]) * min(each.more["wave_luck"], 1.5) for each in usable])
     # One gain's curve is nearly a parabola in logarithms. A map falls off too sharply, and needs theory's shape.

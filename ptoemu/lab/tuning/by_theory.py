@@ -25,13 +25,8 @@ def landscape_of(space: Space, warnings: list[str]) -> Landscape:
     def figures(points: Array) -> Figures:
         keys = {name: space.keys(name, points) for name in rig.axes}
         found = linear.respond(rig, ports, keys)
-        apparent, crest, travels, pushes, score = (
-            found.force * found.velocity,
-            found.crest(rig),
-            [],
-            [],
-            np.zeros(len(points)),
-        )
+        apparent, crest, score = found.force * found.velocity, found.crest(rig), np.zeros(len(points))
+        travels, pushes, loads = [], [], []
         for index, (name, axis) in enumerate(rig.axes.items()):
             position, force = found.position[:, index], found.force[:, index]
             spring = keys[name].get("stiffness", axis.law.gains().get("stiffness", 0.0))
@@ -41,6 +36,7 @@ def landscape_of(space: Space, warnings: list[str]) -> Landscape:
             )
             travels.append(travel)
             pushes.append(push)
+            loads.append(np.hypot(force, steady) / axis.lever)
             powers = found.absorbed[:, index], apparent[:, index]
             score += scoring(rig).in_theory(*powers, force / axis.lever, position * axis.lever, regular)
         return {
@@ -48,6 +44,7 @@ def landscape_of(space: Space, warnings: list[str]) -> Landscape:
             "mean_power_w": found.absorbed.sum(axis=1),
             "score": score,
             "peak_motor_force": np.max(pushes, axis=0),
+            "rms_motor_force": np.max(loads, axis=0),
             "peak_stroke": np.max(travels, axis=0),
             "peak_to_average": found.peak_to_average(rig),
         }
@@ -80,6 +77,10 @@ def best_stable(space: Space, merit: Callable[[Array], Array], low: Array, high:
     return np.asarray(beside[np.argmax(np.where(space.stable(beside), merit(beside), -np.inf))])
 
 
+def _varies_the_preload(space: Space) -> bool:
+    return any(each.key == "preload" for each in space.variables)
+
+
 def tune_by_theory(space: Space, goal: Goal, warnings: list[str], roughly: bool = False) -> Outcome:
     rig = space.rig
     for name, axis in rig.axes.items():
@@ -89,6 +90,8 @@ def tune_by_theory(space: Space, goal: Goal, warnings: list[str], roughly: bool 
             for key in ("max_force", "max_power"):
                 if getattr(axis.law, key) and not roughly:
                     raise SettingError(f"law.{key}", "makes the law nonlinear.\nAdd --method sim.")
+    if _varies_the_preload(space):
+        raise InputError("Linear theory's power does not depend on the preload.\nAdd --method sim.")
     if "peak_to_average" in goal.limits and len(rig.axes) > 1 and rig.sea.kind != "regular":
         if not roughly:
             raise InputError("Theory has no peak-to-average for an array in irregular waves.\nAdd --method sim.")
@@ -97,23 +100,17 @@ def tune_by_theory(space: Space, goal: Goal, warnings: list[str], roughly: bool 
     with np.errstate(all="ignore"):
         best = best_stable(space, lambda points: goal.merit(landscape(points)), space.low, space.high)
     if not space.stable(best[None])[0]:
-        return Outcome("theory", space, goal, None, {}, warnings=[*warnings, "No gains in this range are stable."])
+        own = ", ".join(f"{each.name} {each.own:.4g}" for each in space.variables)
+        unstable = f"No gains in this range are stable. Ranges are at model scale, where the rig has {own}."
+        return Outcome("theory", space, goal, None, {}, warnings=[*warnings, unstable])
     figures = first_of(landscape(best[None]))
-    for axis in (axis for axis in rig.axes.values() if axis.limits):
-        for name, peak, most, key in (
-            ("force", figures["peak_motor_force"], axis.limited().force, "limits.force"),
-            ("stroke", figures["peak_stroke"], axis.usable_stroke(), "the soft end stop"),
-        ):
-            if peak > most * 1.001:
-                way_out = f"Add --max-{name} {most:.3g} to keep within it, or --method sim to see its effect."
-                warnings.append(f"These gains take the motor's {name} to {peak:.3g}, beyond {key}. {way_out}")
     return Outcome("theory", space, goal, best, figures, landscape, warnings=warnings)
 
 
 def first_guess(space: Space, goal: Goal) -> Outcome | None:
     """For the methods that take time, where theory has anything to say."""
     rig = space.rig
-    if not all(
+    if _varies_the_preload(space) or not all(
         linear.is_linear(axis) and axis.body and axis.body.hydro and not axis.body.dry for axis in rig.axes.values()
     ):
         return None

@@ -15,9 +15,15 @@ Figures = dict[str, Array]
 """Each of FIGURES, with a value for each candidate."""
 
 OBJECTIVES = {"electrical": "electrical_power_w", "absorbed": "mean_power_w", "score": "score"}
-LIMITS = {"force": "peak_motor_force", "stroke": "peak_stroke", "peak_to_average": "peak_to_average"}
+LIMITS = {
+    "force": "peak_motor_force",
+    "rms_force": "rms_motor_force",
+    "stroke": "peak_stroke",
+    "peak_to_average": "peak_to_average",
+}
 FIGURES = (*OBJECTIVES.values(), *LIMITS.values())
 BARRED = 1e30  # below any objective
+COOL = 0.8  # of limits.continuous_force; friction adds to the heat, and so does a group of large waves
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,17 @@ class Goal:
         return np.where(usage <= most * (1 + 1e-9), figures[self.figure], -BARRED * usage)
 
 
+def rig_limits(rig: Rig) -> dict[str, float]:
+    """What the weakest axis can bear for good, by the names in LIMITS."""
+    axes = [axis for axis in rig.axes.values() if axis.limits]
+    limits = {
+        "force": min((axis.limited().force for axis in axes), default=inf),
+        "rms_force": min((COOL * (axis.limited().continuous_force or inf) for axis in axes), default=inf),
+        "stroke": min((axis.usable_stroke() for axis in axes), default=inf),
+    }
+    return {name: most for name, most in limits.items() if most < inf}
+
+
 def scoring(rig: Rig) -> Scoring:
     return Scoring(rig.analysis.score_force, rig.analysis.score_stroke)
 
@@ -74,6 +91,7 @@ def figures_of(rig: Rig, position: Array, velocity: Array, force: Array) -> dict
         "mean_power_w": mean,
         "score": float(np.nansum(scores)),
         "peak_motor_force": float(np.abs(push).max()),
+        "rms_motor_force": float(np.sqrt((push**2).mean(axis=0)).max()),
         "peak_stroke": float(np.abs(travel).max()),
         "peak_to_average": float(power.sum(axis=1).max()) / mean if mean > 0 else np.nan,
     }

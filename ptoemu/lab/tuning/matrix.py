@@ -21,6 +21,7 @@ from ptoemu.lab.workers import Portable
 from ptoemu.records.folder import RunFolder, plain, to_json
 from ptoemu.records.netcdf import FORMAT
 from ptoemu.records.occurrence import as_shares
+from ptoemu.records.scatter import HEIGHTS, OCCURRENCES, PEAK_PERIODS
 from ptoemu.records.tables import read_table
 
 Sea = dict[str, float]  # keys of [sea], as the user gave them
@@ -29,11 +30,11 @@ Cell = dict[str, Any]
 MOST_BY_THEORY = 64
 MOST_SEAS = 10_000
 SEA_COLUMNS = {
-    "height": (("height", "hm0", "hs", "h", "wave height", "sea.height"), "m"),
-    "period": (("period", "tp", "t", "peak period", "wave period", "sea.period"), "s"),
+    "height": (HEIGHTS, "m"),
+    "period": (PEAK_PERIODS, "s"),
     "gamma": (("gamma", "\u03b3", "sea.gamma"), None),
     "seed": (("seed", "sea.seed"), None),
-    "occurrence": (("occurrence", "probability", "weight", "jpd"), None),
+    "occurrence": (OCCURRENCES, None),
 }
 _KEPT = ("feasible", "damping", "stiffness", "gains", *FIGURES, "range_98", "binding", "runs", "warnings")
 
@@ -55,13 +56,15 @@ def list_seas(heights: Sequence[str], periods: Sequence[str], table: Path | None
             "--seas lists the seas, and --height and --period make a grid of them.\nGive one or the other."
         )
     if table:
-        found = read_table(table)
+        found = read_table(table, HEIGHTS)
         named = {key: found.named(*names) for key, (names, _) in SEA_COLUMNS.items()}
         keys = [key for key, name in named.items() if key in ("height", "period") or found.find(name) is not None]
         columns = [found.filled(named[key], SEA_COLUMNS[key][1]).tolist() for key in keys]
         seas = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
         if "occurrence" in keys:
-            shares = as_shares(columns[-1], found.column(named["occurrence"]).unit, table)
+            shares = as_shares(
+                columns[-1], found.column(named["occurrence"]).unit or "h" * (named["occurrence"] == "hours"), table
+            )
             seas = [sea | {"occurrence": share} for sea, share in zip(seas, shares.tolist(), strict=True)]
         seas = [sea | ({"seed": int(sea["seed"])} if sea.get("seed", 0.5).is_integer() else {}) for sea in seas]
     else:
@@ -125,7 +128,7 @@ class Matrix:
         self.folder = self._claim(out, f"{first.name}_matrix", job)
         self._log = self.folder.path / "cells.jsonl"
         self.cells = self._read_cells()
-        self.resumed = len(self.cells)
+        self.resumed = len(self.rigs) - len(self.waiting)
 
     @staticmethod
     def _claim(out: Path | None, label: str, job: dict[str, Any]) -> RunFolder:
@@ -149,7 +152,7 @@ class Matrix:
                 cells[json.dumps(entry["sea"])] = entry["cell"]
             except (ValueError, KeyError, TypeError):
                 continue  # a kill can cut a line short
-        return {key: cell for key, cell in cells.items() if key in self.rigs}
+        return cells
 
     @property
     def waiting(self) -> list[str]:
@@ -178,7 +181,8 @@ class Matrix:
         return powers | {"coverage": sum(share for share, _ in found)}
 
     def summary(self) -> dict[str, Any]:
-        rig, cells = self.space.rig, [self.cells[key] for key in self.rigs if key in self.cells]
+        earlier = sorted(self.cells.keys() - self.rigs.keys(), key=lambda key: list(json.loads(key).values()))
+        rig, cells = self.space.rig, [self.cells[key] for key in (*earlier, *self.rigs) if key in self.cells]
         notes = [
             f"In {c['height']:g} m, {c['period']:g} s: {text}"
             for c in cells

@@ -1,6 +1,6 @@
 """What any method found, and the figures that follow from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from math import nan
 from typing import Any
@@ -8,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from ptoemu.analysis.search import Array, Field, extent
-from ptoemu.lab.tuning.goal import FIGURES, LIMITS, Figures, Goal
+from ptoemu.lab.tuning.goal import FIGURES, LIMITS, Figures, Goal, rig_limits
 from ptoemu.lab.tuning.space import Space
 from ptoemu.records.netcdf import FORMAT
 
 NEARLY_BEST = 0.98
 BINDS = 0.99  # of a limit
 NEAR = 0.005  # in a search's coordinates
+_BEYOND = {
+    "force": "limits.force",
+    "rms_force": "what limits.continuous_force lets it keep up without overheating",
+    "stroke": "the soft end stop",
+}
 
 Landscape = Callable[[Array], Figures]
 
@@ -89,6 +94,13 @@ class Outcome:
         beside = np.clip(self.best + NEAR * steps, space.low, space.high)
         return self.binding or next(filter(None, edges), None if space.stable(beside).all() else "stability")
 
+    def _beyond_the_rig(self) -> Iterator[str]:
+        """A run shows what its limits do to force and stroke, but may end before the motor is hot."""
+        for name, most in rig_limits(self.space.rig).items():
+            if self.figures.get(LIMITS[name], 0) > 1.001 * most and (self.method == "theory" or name == "rms_force"):
+                taken = f"These gains take the motor's {name.replace('_', ' ')} to {self.figures[LIMITS[name]]:.3g}"
+                yield f"{taken}, beyond {_BEYOND[name]}. Add --max-{name.replace('_', '-')} {most:.3g} to avoid that."
+
     def in_values(self, ranges: list[tuple[float, float]] | None) -> dict[str, list[float]] | None:
         pairs = zip(self.space.variables, ranges or (), strict=False)
         return {each.name: [float(each.value(end)) for end in ends] for each, ends in pairs} or None
@@ -112,7 +124,7 @@ class Outcome:
             "runs": len(self.tried) if self.method == "sim" else int(self.method == "sweep"),
             "candidates": [each.row() for each in self.tried],
             "units": {each.name: each.unit for each in self.space.variables},
-            "warnings": list(dict.fromkeys(self.warnings)),
+            "warnings": list(dict.fromkeys([*self._beyond_the_rig(), *self.warnings])),
         }
 
 

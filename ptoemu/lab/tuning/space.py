@@ -119,7 +119,9 @@ def with_fixed_gains(rig: Rig, warnings: list[str]) -> Rig:
             raise SettingError(
                 "sea.changes", "gives several seas, each with its own best gains.\nTune for one at a time."
             )
-    overrides: dict[str, Any] = {}
+    overrides: dict[str, Any] = (
+        dict.fromkeys(("analysis.phases", "sea.span", "sea.stop")) if rig.analysis.phases else {}
+    )
     for name, axis in rig.axes.items():
         law, prefix = axis.law, rig.prefix(name) + "law."
         if law.changes:
@@ -143,9 +145,11 @@ def build_space(rig: Rig, asked: Sequence[str], most: int = MOST_VARIABLES, each
     if each and len(rig.axes) > 1:
         variables = [replace(v, name=f"{axis}.{v.key}", axes=(axis,)) for v in variables for axis in v.axes]
     taken = [(axis, v.key) for v in variables for axis in v.axes]
-    if len(variables) > most or len(set(taken)) < len(taken):
+    if len(set(taken)) < len(taken):
+        raise InputError(f"--vary names {max(taken, key=taken.count)[1]} twice.\nGive it once.")
+    if len(variables) > most:
         names = ", ".join(v.name for v in variables)
-        raise InputError(f"{names} cannot all be tuned at once.\nName up to {most} different ones with --vary.")
+        raise InputError(f"{names} cannot all be tuned at once.\nName up to {most} with --vary.")
     return Space(rig, checks, variables)
 
 

@@ -1,6 +1,7 @@
 """Which gains a sweep steps through, and when."""
 
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from itertools import product
 from math import ceil
 from pathlib import Path
@@ -9,11 +10,14 @@ from random import Random
 import numpy as np
 
 from ptoemu.analysis.search import Array, extent
+from ptoemu.controller.laws.common import GAINS
 from ptoemu.errors import InputError, SettingError
 from ptoemu.lab.rig import Rig
 from ptoemu.lab.summary import analysis_start
+from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import first_guess
-from ptoemu.lab.tuning.goal import LIMITS, Goal
+from ptoemu.lab.tuning.goal import LIMITS, Goal, rig_limits
+from ptoemu.lab.tuning.outcome import Outcome
 from ptoemu.lab.tuning.space import Space, Variable, build_space, peak_period
 from ptoemu.lab.tuning.start import starting_point
 from ptoemu.records.tables import read_table
@@ -26,6 +30,7 @@ PASSES, PASSES_IN_REGULAR_WAVES = 5, 2
 LONGEST = 600.0  # s, unless one pass takes more
 MOST_STEPS = 1000
 TIME_CONSTANTS = 3.0
+REHEARSED, REHEARSED_REGULAR = 30, 5  # wave periods
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,9 @@ def plan_sweep(
     duration: float | None,
     warnings: list[str],
 ) -> Sweep:
-    space, levels = _from_table(rig, table) if table else _around_the_best(build_space(rig, vary), goal)
+    space, levels = (
+        _from_table(rig, table, warnings) if table else _around_the_best(build_space(rig, vary), goal, warnings)
+    )
     for each in space.variables:
         if any(each.key not in rig.axes[axis].law.gains() for axis in each.axes):
             raise InputError(f'"{each.name}" cannot change during a run.\nTune it with --method theory or sim.')
@@ -115,13 +122,31 @@ def _settling(space: Space, values: dict[str, float], period: float) -> int:
     return ceil(seconds / period - 0.1)
 
 
-def _around_the_best(space: Space, goal: Goal) -> tuple[Space, list[dict[str, float]]]:
-    """Gains that theory expects to break a limit, or to meet the end stop, are not tried on the model."""
-    stroke = min(axis.usable_stroke() for axis in space.rig.axes.values())
-    guarded = Goal(goal.objective, {"stroke": stroke, **goal.limits})
-    guess = next((each for each in (first_guess(space, g) for g in (guarded, goal)) if each and each.feasible), None)
-    if guess is None and first_guess(space, goal):
-        raise InputError("By theory, no gains keep within these limits.\nSee how near they come with --method theory.")
+def _foreseen(space: Space, goal: Goal, warnings: list[str]) -> Outcome | None:
+    """The best within the limits asked for and the rig's own: by theory, or for a nonlinear law by short runs."""
+    rig, own = space.rig, rig_limits(space.rig)
+    guarded = Goal(goal.objective, own | {name: min(most, own.get(name, most)) for name, most in goal.limits.items()})
+    if guess := first_guess(space, guarded):
+        method = "theory"
+    elif all(axis.body and axis.body.hydro for axis in rig.axes.values()) and rig.sea.kind != "record":
+        waves = REHEARSED_REGULAR if rig.sea.kind == "regular" else REHEARSED
+        brief = simulated(rig).varied({"loop.duration": analysis_start(rig) + waves * peak_period(rig) + 2})
+        guess, method = Search(replace(space, rig=brief.varied({"sim.faults": []})), guarded, map).run([]), "sim"
+    else:
+        warnings.append("With no body.hydro, no step's force or stroke can be foreseen. Every step is run.")
+        return None
+    if not guess.feasible:
+        limits = ", ".join(f"--max-{name.replace('_', '-')} {most:.3g}" for name, most in guarded.limits.items())
+        raise InputError(
+            f"By {method}, no gains keep within {limits}, which include the rig's own.\n"
+            f"See how near they come with --method {method}, or give your own steps with --gains."
+        )
+    return guess
+
+
+def _around_the_best(space: Space, goal: Goal, warnings: list[str]) -> tuple[Space, list[dict[str, float]]]:
+    """Gains that are expected to break a limit, or to overheat the motor, are not tried on the model."""
+    guess = _foreseen(space, goal, warnings)
     centre = starting_point(space, goal) if guess is None or guess.best is None else guess.best
 
     def allowed(points: Array) -> Array:
@@ -135,7 +160,7 @@ def _around_the_best(space: Space, goal: Goal) -> tuple[Space, list[dict[str, fl
         name = max(
             guess.goal.limits, key=lambda name: figures[LIMITS[name]][0] / guess.goal.limits[name], default="range"
         )
-        return name if name in goal.limits or name == "range" else "limits.stroke"
+        return name if goal.limits.get(name) == guess.goal.limits.get(name) else f"limits.{name}"
 
     size, variables, lines = len(centre), list[Variable](), []
     for index, each in enumerate(space.variables):
@@ -157,10 +182,10 @@ def _around_the_best(space: Space, goal: Goal) -> tuple[Space, list[dict[str, fl
     return replace(space, variables=variables), levels
 
 
-def _from_table(rig: Rig, path: Path) -> tuple[Space, list[dict[str, float]]]:
-    table = read_table(path)
+def _from_table(rig: Rig, path: Path, warnings: list[str]) -> tuple[Space, list[dict[str, float]]]:
     gains = list(dict.fromkeys(name for axis in rig.axes.values() for name in axis.law.gains()))
     known = [*gains, *(f"{axis}.{name}" for axis in rig.axes for name in gains)]
+    table = read_table(path, known)
     headings = {
         name: found
         for name in known
@@ -169,6 +194,12 @@ def _from_table(rig: Rig, path: Path) -> tuple[Space, list[dict[str, float]]]:
     if not headings:
         listed = ", ".join(split_heading(heading)[0] for heading in table.headings if heading)
         raise InputError(f"{path}: has no column of gains, only {listed}.\nHead one with any of: {', '.join(gains)}.")
+    used = {table.find(heading) for heading in headings.values()}
+    for heading in (each for index, each in enumerate(table.headings) if each and index not in used):
+        bare = split_heading(heading)[0].lower()
+        if (near := get_close_matches(bare, [*known, *GAINS], 1, 0.8)) and near[0] != bare:
+            raise InputError(f'{path}: "{heading}" is not a gain.\nDid you mean "{near[0]}"?')
+        warnings.append(f'The column "{heading}" of {path.name} is not used.')
     for name in ("stiffness", "inertia"):
         if name not in gains and table.find(name) is not None and np.nan_to_num(table.column(name).values).any():
             raise InputError(f'{path}: gives a {name}, which this law has not.\nSet law.kind = "reactive".')
@@ -177,15 +208,16 @@ def _from_table(rig: Rig, path: Path) -> tuple[Space, list[dict[str, float]]]:
             del headings[name]  # a damper's column of zeros
     space = build_space(rig, list(headings), most=len(headings))
     columns = {each.name: table.filled(headings[each.name], each.unit or None) for each in space.variables}
-    if len(table.rows) > MOST_STEPS:
-        raise InputError(f"{path}: has {len(table.rows)} rows.\nA sweep takes at most {MOST_STEPS}.")
+    if len(table.lines) > MOST_STEPS:
+        raise InputError(f"{path}: has {len(table.lines)} rows.\nA sweep takes at most {MOST_STEPS}.")
     levels = [dict(zip(columns, row, strict=True)) for row in np.transpose(list(columns.values())).tolist()]
-    for (line, _), values in zip(table.rows, levels, strict=True):
+    for line, values in zip(table.lines, levels, strict=True):
         try:
             for name, law in space.laws(values).items():
                 space.checks[name].check(law.gains(), "")
         except SettingError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
+            scale = " The table is read at model scale." * bool(rig.scale.ratio)
+            raise InputError(f"{path}, line {line}: {error}{scale}") from None
     # A gain that is the same in every row is set, not varied.
     fixed = replace(space, variables=[each for each in space.variables if not np.ptp(columns[each.name])])
     varied = [each for each in space.variables if each not in fixed.variables]
@@ -199,9 +231,8 @@ def _from_table(rig: Rig, path: Path) -> tuple[Space, list[dict[str, float]]]:
 
 def _warn_of_limits(space: Space, goal: Goal, levels: list[dict[str, float]], warnings: list[str]) -> None:
     """The user's own gains are run as they are given."""
-    if levels and goal.limits and (guess := first_guess(space, goal)) and guess.landscape:
+    goal = Goal(goal.objective, rig_limits(space.rig) | dict(goal.limits))
+    if levels and (guess := first_guess(space, goal)) and guess.landscape:
         beyond = int((goal.usage(guess.landscape(np.array([space.point(each) for each in levels]))) > 1).sum())
         if beyond:
-            warnings.append(
-                f"By theory, {beyond} of the table's rows go beyond the limits. They are run, and not chosen."
-            )
+            warnings.append(f"By theory, {beyond} of the table's rows go beyond a limit. They are run all the same.")

@@ -10,6 +10,7 @@ from math import tau
 import numpy as np
 
 from ptoemu.analysis.search import Array
+from ptoemu.analysis.series import evenly
 from ptoemu.hydro.ports import Ports
 from ptoemu.hydro.sea import Spectrum
 from ptoemu.hydro.waves import Probe
@@ -42,25 +43,13 @@ def thinned(rig: Rig, record: Record, warnings: list[str]) -> Thinned:
     gauges = {
         name: x for name, x in (gauges | {"elevation": gauges.get("elevation", 0.0)}).items() if name in record.units
     }
-    step, parts = peak_period(rig) / SAMPLES_PER_PERIOD, []
-    for chunk in record.chunks(("time", "position", "force", *gauges)):
-        rows = np.column_stack(list(chunk.values()))
-        starts = np.flatnonzero(np.diff(np.floor(chunk["time"] / step), prepend=-1))
-        counts = np.add.reduceat(np.isfinite(rows), starts, dtype=float)
-        parts.append(np.add.reduceat(np.nan_to_num(rows), starts) / np.where(counts > 0, counts, np.nan))
-    rows, axes = np.concatenate(parts), len(rig.axes)
-    time, columns = np.arange(0, rows[-1, 0], step), []
-    for values in rows.T[1:]:
-        known = np.isfinite(values)
-        columns.append(np.interp(time, rows[known, 0], values[known]) if known.mean() > 0.9 else np.zeros(len(time)))
-    position, force = np.transpose(columns[:axes]), np.transpose(columns[axes : 2 * axes])
-    for (name, x), elevation in zip(gauges.items(), columns[2 * axes :], strict=True):
-        if elevation.std() > 0.1 * rig.sea.spectrum().moment(0) ** 0.5 or (
-            rig.sea.quantity != "elevation" and elevation.any()
-        ):
-            return Thinned(time, position, force, elevation, x)
-        warnings.append(f"The gauge {name} shows no waves of the size in [sea], so it was not used.")
-    return Thinned(time, position, force, None, 0.0)
+    time, found = evenly(record, ("position", "force", *gauges), peak_period(rig) / SAMPLES_PER_PERIOD, 0.0, np.inf)
+    for name, x in gauges.items():
+        if found[name].std() > (0.1 * rig.sea.spectrum().moment(0) ** 0.5 if rig.sea.quantity == "elevation" else 0):
+            return Thinned(time, found["position"], found["force"], found[name], x)
+        if rig.sea.quantity == "elevation":
+            warnings.append(f"The gauge {name} shows no waves of the size in [sea], so it was not used.")
+    return Thinned(time, found["position"], found["force"], None, 0.0)
 
 
 class Luck:
@@ -69,7 +58,7 @@ class Luck:
     def __init__(self, rig: Rig, data: Thinned, start: float, end: float) -> None:
         self._rig, self._time, self._whole = rig, data.time, (start, end)
         self._size = 2 * len(data.time)  # or the end would wrap round into the start
-        omega = tau * np.fft.rfftfreq(self._size, data.time[1])
+        omega = tau * np.fft.rfftfreq(self._size, data.time[1] - data.time[0])
         ratio = omega * peak_period(rig) / tau
         self._band, self._ports, self.source = (ratio > BAND[0]) & (ratio < BAND[1]), None, "none"
         omega = omega[self._band]

@@ -1,6 +1,7 @@
 """The options that commands share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 if TYPE_CHECKING:
     from ptoemu.lab.recorder import Result
     from ptoemu.lab.rig import Rig
+    from ptoemu.ui.desk import Desk
 
 REFUSED, FAILED = 2, 3
 
@@ -26,6 +28,10 @@ ClearFault = Annotated[
 FullScale = Annotated[bool, typer.Option("--full-scale", help="Give the results at full scale, by scale.ratio.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Run a simulated rig at the pace of the clock.")]
 WorkerCount = Annotated[int | None, typer.Option("--workers", help="Processes for simulations. Default: all cores.")]
+ConsoleFlag = Annotated[bool, typer.Option("--console", help="Serve the live console, and keep real time.")]
+ConsoleAddress = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="Where the console listens. Default: loopback, any free port.")
+]
 LowForce = Annotated[float | None, typer.Option(help="At the motor. Default: a twentieth of limits.force.")]
 
 
@@ -34,6 +40,15 @@ def load(rig: str, overrides: list[str] | None, more: Mapping[str, Any] | None =
     from ptoemu.lab.rig_file import parse_overrides
 
     return load_rig(rig, parse_overrides(overrides or []), more)
+
+
+@contextmanager
+def operator(console: bool, address: str | None) -> Iterator["Desk"]:
+    from ptoemu.ui.desk import desk_with
+    from ptoemu.ui.progress import stopping_on_signals
+
+    with stopping_on_signals() as stop, desk_with(console, address, stop) as desk:
+        yield desk
 
 
 def report_file(path: Path, message: str, as_json: bool) -> None:

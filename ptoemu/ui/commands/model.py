@@ -10,6 +10,8 @@ from ptoemu.ui.commands.common import (
     Arm,
     AsJson,
     ClearFault,
+    ConsoleAddress,
+    ConsoleFlag,
     Emulate,
     FullScale,
     Out,
@@ -18,6 +20,7 @@ from ptoemu.ui.commands.common import (
     RigName,
     WorkerCount,
     load,
+    operator,
 )
 
 
@@ -91,6 +94,7 @@ def tune(
     method: Annotated[str, typer.Option(help="theory, sim, or sweep on the live rig.")] = "theory",
     objective: Annotated[str, typer.Option(help="electrical, absorbed, or the competition's score.")] = "electrical",
     max_force: Annotated[float | None, typer.Option(help="The most force at the motor.")] = None,
+    max_rms_force: Annotated[float | None, typer.Option(help="The most rms force, which heats the motor.")] = None,
     max_stroke: Annotated[float | None, typer.Option(help="The most travel at the motor, each way.")] = None,
     max_peak_to_average: Annotated[float | None, typer.Option(help="The most power over its mean.")] = None,
     vary: Annotated[
@@ -109,6 +113,8 @@ def tune(
     arm: Arm = False,
     emulate: Emulate = False,
     clear_fault: ClearFault = False,
+    console: ConsoleFlag = False,
+    console_address: ConsoleAddress = None,
     full_scale: FullScale = False,
     overrides: Overrides = None,
     out: Annotated[Path | None, typer.Option(help="A folder, or the rig file itself if it ends in .toml.")] = None,
@@ -121,12 +127,18 @@ def tune(
     from ptoemu.lab.workers import Workers
     from ptoemu.ui import tune as tuning
 
-    limits = {"force": max_force, "stroke": max_stroke, "peak_to_average": max_peak_to_average}
+    limits = {
+        "force": max_force,
+        "rms_force": max_rms_force,
+        "stroke": max_stroke,
+        "peak_to_average": max_peak_to_average,
+    }
     request = Request(
         method, Goal(objective, {k: most for k, most in limits.items() if most is not None}), vary or [], each
     )
     options, pool = Options(realtime, arm, emulate, clear_fault), Workers(workers, cluster)
     flags = tuning.Flags(request, gains, hold, duration, options, pool, out, full_scale, as_json)
     listed = list_seas(height or [], period or [], seas) if height or period or seas else None
-    if not tuning.tune(lambda more: load(rig, overrides, more), listed, flags):
-        raise typer.Exit(FAILED)
+    with operator(console, console_address) as desk:
+        if not tuning.tune(lambda more: load(rig, overrides, more), listed, flags, desk):
+            raise typer.Exit(FAILED)

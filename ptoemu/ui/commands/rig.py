@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
+from ptoemu.errors import InputError
 from ptoemu.ui.commands.common import (
     FAILED,
     Arm,
     AsJson,
     ClearFault,
+    ConsoleAddress,
+    ConsoleFlag,
     Emulate,
     FullScale,
     LowForce,
@@ -17,22 +20,24 @@ from ptoemu.ui.commands.common import (
     Overrides,
     Realtime,
     RigName,
+    WorkerCount,
     load,
+    operator,
     report_file,
     report_run,
 )
 
 
 def init(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped rig, such as wavestar.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped rig or plan, such as wavestar.")],
     out: Annotated[Path | None, typer.Option(help="Where to put it. Default: NAME.toml here.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Copy a shipped rig file, with its comments, to edit."""
-    from ptoemu.lab.shipped import copy_rig
+    """Copy a shipped rig file or plan, with its comments, to edit."""
+    from ptoemu.lab.shipped import copy_shipped, plans
 
-    path = copy_rig(name, out)
-    report_file(path, f"Wrote {path}. Edit it, then: pto run {path}", as_json)
+    path = copy_shipped(name, out)
+    report_file(path, f"Wrote {path}. Edit it, then: pto {'campaign' if name in plans() else 'run'} {path}", as_json)
 
 
 def run(
@@ -42,22 +47,25 @@ def run(
     arm: Arm = False,
     emulate: Emulate = False,
     clear_fault: ClearFault = False,
+    console: ConsoleFlag = False,
+    console_address: ConsoleAddress = None,
+    idle: Annotated[bool, typer.Option("--idle", help="Apply no force until Arm is pressed on the console.")] = False,
     full_scale: FullScale = False,
     overrides: Overrides = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Run the control loop. Ctrl-C ramps the force out and keeps the record."""
-    from ptoemu.lab.rig_file import parse_overrides
-    from ptoemu.lab.run import start
-    from ptoemu.ui.progress import follow, stopping_on_signals
+    from ptoemu.lab.run import Conducted
+    from ptoemu.lab.setup import Options
 
-    if full_scale:
-        load(rig, overrides).froude(required=True)
-    with stopping_on_signals() as stop:
-        flags = {"realtime": realtime, "arm": arm, "emulate": emulate, "clear_fault": clear_fault}
-        live = start(rig, overrides=parse_overrides(overrides or []), duration=duration, out=out, **flags)
-        report_run(follow(live, stop), as_json, full_scale)
+    with operator(console, console_address) as desk:
+        loaded = load(rig, overrides, {} if duration is None else {"loop.duration": duration})
+        loaded.froude(required=full_scale)
+        if idle and not desk.console:
+            raise InputError("--idle waits for the console's Arm.\nAdd --console.")
+        options = Options(realtime or desk.console, arm, emulate, clear_fault, idle)
+        report_run(desk.follow(Conducted(loaded, options, out)), as_json, full_scale)
 
 
 def emulate(
@@ -117,3 +125,45 @@ def calibrate(
     options = Options(arm=arm, emulate=emulate, clear_fault=clear_fault)
     if not preflight.calibrate(load(rig, overrides), options, force, (sensor, known or [], points), out, as_json):
         raise typer.Exit(FAILED)
+
+
+def campaign(
+    plan: Annotated[
+        str, typer.Argument(metavar="PLAN", help="A plan, a shipped one such as oes, or a folder to resume.")
+    ],
+    rig: Annotated[str | None, typer.Option(help="In place of the plan's own.")] = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Seconds that every test measures for.")] = None,
+    tune: Annotated[bool, typer.Option("--tune", help="Give each test theory's best gains for its sea.")] = False,
+    full_scale: Annotated[bool, typer.Option("--full-scale", help="The plan's figures are at full scale.")] = False,
+    estimate: Annotated[
+        bool, typer.Option("--estimate", help="List the tests and the tank time, and run none.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="TEST", help="Run just this one, by name or number.")
+    ] = None,
+    redo: Annotated[list[str] | None, typer.Option(metavar="TEST", help="Run it again, and keep the last try.")] = None,
+    wait: Annotated[str | None, typer.Option(help="Before each test: key, waves or none. On hardware, key.")] = None,
+    workers: WorkerCount = None,
+    realtime: Realtime = False,
+    arm: Arm = False,
+    emulate: Emulate = False,
+    clear_fault: ClearFault = False,
+    console: ConsoleFlag = False,
+    console_address: ConsoleAddress = None,
+    overrides: Overrides = None,
+    out: Annotated[Path | None, typer.Option(help="The campaign's folder. If it holds one, that is resumed.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a list of tests, and end with a report."""
+    from ptoemu.lab.campaign.schedule import Choices
+    from ptoemu.lab.rig_file import parse_overrides
+    from ptoemu.lab.setup import Options
+    from ptoemu.lab.workers import Workers
+    from ptoemu.ui import campaign as command
+
+    choices = Choices(rig, parse_overrides(overrides or []), duration, tune, full_scale)
+    options = Options(realtime, arm, emulate, clear_fault)
+    flags = command.Flags(choices, options, Workers(workers), wait, redo or [], only or [], estimate, out, as_json)
+    with operator(console, console_address) as desk:
+        if not command.campaign(plan, flags, desk):
+            raise typer.Exit(FAILED)

@@ -1,0 +1,166 @@
+"""What the console costs and how soon Stop acts. With `soak`, twenty minutes on emulated CAN with the page open."""
+
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+from subprocess import PIPE
+from urllib.parse import urlsplit
+
+import numpy as np
+import xarray as xr
+from command import PTO, pto_json, row
+from playwright.sync_api import Page, sync_playwright
+
+SPELL, ROUNDS, SOAK = 8.0, 5, 1200
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+class Session:
+    def __init__(self, folder: Path, *arguments: str) -> None:
+        command = [PTO, "run", *arguments, "--console", "--json", "--out", folder]
+        self.folder, self.process = folder, subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True)
+        self.url = self.process.stderr.readline().split()[-1]
+        threading.Thread(target=self.process.stderr.read, daemon=True).start()
+        while self.ask("status")["state"] != "running":
+            time.sleep(0.1)
+
+    def ask(self, path: str, query: str = "", data: bytes | None = None) -> dict:
+        with urllib.request.urlopen(self.url.replace("/?", f"/api/{path}?{query}"), data) as reply:
+            return json.load(reply)
+
+    def megabytes(self) -> list[float]:
+        """Of `pto`, which serves the page, and then of its children."""
+        tasks = Path(f"/proc/{self.process.pid}/task").glob("*/children")
+        pids = [self.process.pid]
+        for task in tasks:
+            with suppress(OSError):  # a request's thread has just ended
+                pids += sorted(task.read_text().split())
+        return [int(Path(f"/proc/{pid}/statm").read_text().split()[1]) / 256 for pid in pids]
+
+    def finish(self) -> tuple[dict, xr.Dataset, list[dict]]:
+        summary = json.loads(self.process.stdout.read())
+        self.process.wait()
+        events = [json.loads(line) for line in (self.folder / "events.jsonl").read_text().splitlines()]
+        return summary, xr.open_dataset(self.folder / "run.nc"), events
+
+
+@contextmanager
+def session(*arguments: str) -> Iterator[Session]:
+    with tempfile.TemporaryDirectory() as folder:
+        found = Session(Path(folder), *arguments)
+        try:
+            yield found
+        finally:
+            found.process.terminate()
+
+
+@contextmanager
+def browser_page() -> Iterator[Page]:
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET).new_page()
+
+
+def stopping() -> None:
+    delays = []
+    with browser_page() as page:
+        for _ in range(10):
+            with session("wavestar") as run:
+                page.goto(run.url)
+                time.sleep(1)
+                pressed = time.time()
+                page.keyboard.press("Escape")
+                _, data, events = run.finish()
+                ramp = next(event["time"] for event in events if event.get("state") == "ramp_out")
+                delays.append(datetime.fromisoformat(data.start_time).timestamp() + ramp - pressed)
+    row(
+        "Escape in the browser to the start of the ramp",
+        f"median {1e3 * np.median(delays):.0f} ms, most {1e3 * max(delays):.0f} ms",
+    )
+
+
+def lost_rows(summary: dict) -> bool:
+    """A replay of the record's readings gives its commands again only if it holds every tick that the loop made."""
+    replayed = pto_json("replay", summary["folder"], summary["folder"], "--out", Path(summary["folder"], "replay"))
+    return replayed["replay"]["max_command_difference"] != 0
+
+
+def five_clients() -> None:
+    def read(until: float) -> None:
+        since = -1.0
+        while time.monotonic() < until:
+            run.ask("status")
+            since = (run.ask("samples", f"since={since}&")["time"] or [since])[-1]
+            time.sleep(0.1)
+
+    def stall(until: float) -> None:
+        parts, held = urlsplit(run.url), []
+        while time.monotonic() < until:
+            held.append(client := socket.socket())
+            client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+            client.connect((parts.hostname, parts.port))
+            client.sendall(f"GET /api/samples?{parts.query} HTTP/1.1\r\nHost: {parts.netloc}\r\n\r\n".encode())
+            time.sleep(0.25)
+
+    with session("wavestar", "--duration=300") as run:
+        time.sleep(12)
+        edges, memory = [], []
+        for _ in range(ROUNDS):
+            edges.append(run.ask("status")["time"])
+            time.sleep(SPELL)
+            edges.append(run.ask("status")["time"])
+            until = time.monotonic() + SPELL
+            clients = [threading.Thread(target=each, args=(until,)) for each in (*[read] * 4, stall)]
+            for client in clients:
+                client.start()
+            for client in clients:
+                client.join()
+            memory.append(run.megabytes()[0])
+        edges.append(run.ask("status")["time"])
+        run.ask("stop", data=b"{}")
+        summary, data, _ = run.finish()
+        spell = np.searchsorted(edges, data.time.values)
+        for name, side in (("no client", 1), ("five clients, one not reading", 0)):
+            times = data.compute_time.values[(spell > 0) & (spell < len(edges)) & (spell % 2 == side)]
+            missed = 1 - len(times) / (1000 * np.diff(edges)[1 - side :: 2].sum())
+            median, top = 1e6 * np.percentile(times, [50, 99])
+            row(f"Compute time with {name}", f"median {median:.0f} µs, 99 % {top:.0f} µs; {missed:.2%} missed")
+        row("The server's memory after each spell", ", ".join(f"{each:.1f}" for each in memory) + " MB")
+        row("Rows lost", "some" if lost_rows(summary) else "none")
+
+
+def soak() -> None:
+    sea = "--set=sea.kind=jonswap", "--set=sea.height=0.0625", "--set=sea.period=1.412"
+    with browser_page() as page, session("wavestar-cia402", "--emulate", f"--duration={SOAK}", *sea) as run:
+        page.goto(run.url)
+        memory = []
+        for _ in range(SOAK // 60 - 1):
+            time.sleep(60)
+            memory.append(run.megabytes())
+            print(page.inner_text("#state"), page.inner_text("#timing"), np.round(memory[-1], 1), file=sys.stderr)
+        summary, data, _ = run.finish()
+        timing, lost = summary["timing"], lost_rows(summary)
+        row("Outcome", f"{summary['outcome']}; data checks: {summary['verdict']}")
+        row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed, {'some' if lost else 'no'} rows lost")
+        row("Realised damping", f"{summary['axes'][0]['realised_damping']:.3f}")
+        row(
+            "Memory of each process, minute 1 to 19",
+            ", ".join(f"{a:.1f} to {b:.1f}" for a, b in zip(memory[0], memory[-1], strict=True)) + " MB",
+        )
+    sys.exit(bool(summary["outcome"] != "completed" or lost or np.max(np.divide(memory[-1], memory[0])) > 1.1))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["soak"]:
+        soak()
+    stopping()
+    five_clients()

@@ -1,0 +1,53 @@
+"""Our controller beside two plainer ones, on the same imperfect plant and judged by its true motion and force."""
+
+from math import exp, tau
+
+from command import jonswap, row
+
+from ptoemu.controller.estimator import Estimator
+from ptoemu.controller.motion import Motion
+from ptoemu.lab.offline import simulate
+from ptoemu.lab.rig import load_rig
+from ptoemu.lab.setup import Options, prepare
+from ptoemu.lab.summary import summarise
+
+NO_FEED_FORWARD = {f"force_loop.{key}": 0 for key in ("friction", "mass", "lag", "delay_ticks")}
+PLAIN_PI = NO_FEED_FORWARD | {"force_loop.ki": 167}  # the gains that our own loop takes at 1 kHz
+
+
+class Differentiator(Estimator):
+    """The competition's: position through two poles at 30 Hz."""
+
+    def __init__(self, like: Estimator) -> None:
+        super().__init__(0.0, like.gains)
+        self.sensed_age, self.once, self.twice = 0.0, 0.0, 0.0
+
+    def update(self, time: float, dt: float, position: float, sensed: float) -> Motion:
+        share, before = 1 - exp(-tau * 30 * dt), self.twice
+        if position == position:
+            self.once += share * (position - self.once)
+            self.twice += share * (self.once - self.twice)
+        self.motion = Motion(time, self.once, (self.twice - before) / dt)
+        return self.motion
+
+
+if __name__ == "__main__":
+    for sea, waves in (("Regular", {}), ("JONSWAP", jonswap(0.0625, 1.412))):
+        for name, settings in (
+            ("ptoemu", {}),
+            ("The competition's differentiator and a plain PI loop", PLAIN_PI),
+            ("Our filter, in open loop", NO_FEED_FORWARD | {"force_loop.enabled": False}),
+        ):
+            setup = prepare(rig := load_rig("wavestar", waves, settings), Options())
+            axis = setup.built.controller.axes[0]
+            axis.estimator = Differentiator(axis.estimator) if settings is PLAIN_PI else axis.estimator
+            run = simulate(rig, setup)
+            true = summarise(run.record, rig)["axes"][0]["true"]
+            assert run.fault is None, run.fault
+            row(
+                sea,
+                name,
+                f"{true['velocity_error']:.1%}",
+                f"{true['force_error']:.1%}",
+                f"{true['realised_damping']:.2f}",
+            )

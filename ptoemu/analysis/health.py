@@ -1,0 +1,91 @@
+"""Whether a record's channels and its clock can be trusted, gathered piece by piece."""
+
+from dataclasses import dataclass, field
+from math import inf, nan
+
+import numpy as np
+
+from ptoemu.analysis.series import Array
+
+NEAR_THE_RAIL = 0.02  # of a channel's range
+FEWEST_CLIPPED = 6
+
+
+@dataclass
+class Stretch:
+    """The longest time for which something held."""
+
+    longest: float = 0.0
+    at: float = nan
+    _since: float = nan
+
+    def add(self, time: Array, holds: Array, step: float) -> None:
+        if not holds.any():
+            self._since = nan
+            return
+        edges = np.diff(holds, prepend=False, append=False).nonzero()[0]
+        starts, ends = time[edges[::2]], time[edges[1::2] - 1]
+        if holds[0] and self._since == self._since:
+            starts[0] = self._since
+        self._since = starts[-1] if holds[-1] else nan
+        if (lengths := ends - starts + step).max() > self.longest:
+            self.longest, self.at = float(lengths.max()), float(starts[lengths.argmax()])
+
+
+@dataclass
+class ChannelHealth:
+    step: float
+    count: int = 0
+    missing: int = 0
+    gap: Stretch = field(default_factory=Stretch)
+    stuck: Stretch = field(default_factory=Stretch)
+    low: float = inf
+    high: float = -inf
+    _last: float = nan
+    _at_rails: Array = field(default_factory=lambda: np.zeros((2, 2), int))
+
+    def add(self, time: Array, values: Array, judged: Array) -> None:
+        """Missing samples count anywhere, and the rest only where `judged`."""
+        known = np.isfinite(values)
+        self.count, self.missing = self.count + len(values), self.missing + int((~known).sum())
+        self.gap.add(time, ~known, self.step)
+        if len(values := values[known & judged]):
+            self.stuck.add(time[known & judged], np.diff(values, prepend=self._last) == 0, self.step)
+            self.low, self.high, self._last = min(self.low, values.min()), max(self.high, values.max()), values[-1]
+
+    def add_again(self, values: Array) -> None:
+        """A second pass over what was judged, now that the extremes are known."""
+        near = NEAR_THE_RAIL * (self.high - self.low)
+        for counts, rail in zip(self._at_rails, (self.low, self.high), strict=True):
+            away = np.abs(values - rail)
+            counts += (away == 0).sum(), ((away > 0) & (away < near)).sum()
+
+    @property
+    def constant(self) -> bool:
+        return self.low == self.high
+
+    def clipped_at(self) -> float | None:
+        """A smooth peak spends less time at its very top than just below it. A switch has nothing just below."""
+        for rail, (at, beside) in zip((self.low, self.high), self._at_rails, strict=True):
+            if rail and beside and at >= max(FEWEST_CLIPPED, 1.5 * beside):
+                return float(rail)
+        return None
+
+
+@dataclass
+class ClockHealth:
+    step: float
+    missed: float = 0.0
+    longest: float = 0.0
+    at: float = nan
+    backwards: bool = False
+    span: float = 0.0
+    _last: float = nan
+
+    def add(self, time: Array) -> None:
+        steps = np.diff(time, prepend=time[0] - self.step if self._last != self._last else self._last)
+        self.backwards |= not (steps > 0).all()
+        self.missed += float((steps - self.step)[steps > 1.9 * self.step].sum())
+        self.span, self._last = self.span + float(np.nansum(steps)), float(time[-1])
+        if (longest := float(np.nanmax(steps, initial=0.0)) - self.step) > self.longest:
+            self.longest, self.at = longest, float(time[np.nanargmax(steps)]) - longest - self.step

@@ -1,0 +1,1 @@
+"""A day in the tank: a plan of tests, run in order and kept in one folder."""

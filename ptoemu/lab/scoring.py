@@ -1,0 +1,227 @@
+"""Results and materials for a score, from campaigns, runs, power matrices and users' tables."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import inf, nan
+from pathlib import Path
+from typing import Any
+
+from ptoemu.analysis.competition import Scoring
+from ptoemu.analysis.scores import annual, oes, prize
+from ptoemu.analysis.scores.results import Part, Scored, TestResult
+from ptoemu.analysis.scores.wecccomp import score_wecccomp
+from ptoemu.errors import InputError, suggest
+from ptoemu.hydro.scaling import Froude
+from ptoemu.lab.campaign.plan import LAW_KEYS
+from ptoemu.lab.campaign.store import Campaign, is_campaign
+from ptoemu.lab.campaign.table import summarise_campaign
+from ptoemu.lab.review import competition_parts, review_run
+from ptoemu.lab.rig import AnalysisSettings, Rig
+from ptoemu.records.cells import folded
+from ptoemu.records.netcdf import Record
+from ptoemu.records.scatter import HEIGHTS, PEAK_PERIODS, read_scatter
+from ptoemu.records.tables import Table, read_table
+
+SCHEMES = ("prize", "oes", "annual", "wecccomp")
+UNSCORED = 25.0  # s at the start of a run in the competition
+# Each number's headings, of which a campaign's own comes first, and its unit.
+_NUMBERS = {
+    "height": (HEIGHTS, "m"),
+    "period": (PEAK_PERIODS, "s"),
+    "mean_power": (("mean_power_w", "mean_power", "power", "absorbed power", "pabs"), "W"),
+    "mooring_force": (("mooring_force_statistical", "mooring_force"), "N"),
+    "watch_circle": (("watch_circle_statistical", "watch_circle"), "m"),
+    "peak_to_average": (("peak_to_average_statistical", "peak_to_average"), None),
+    "end_stops": (("end_stops", "end_stop_hits"), None),
+    "spreading": (("spreading",), None),
+    "hours": (("hours", "hours per year"), None),
+    "control_rank": (("control_rank",), None),
+    "score": (("score",), None),
+}
+_WORDS = {"sea_state": ("sea_state", "sea", "name", "test"), "device": ("device",), "kind": ("kind", "spectrum")}
+_SCORE_PARTS = ("electrical_power", "force_98", "stroke_98", "mean_abs_power", "power_98")
+_OF_A_PART = {"mass": "kg", "area": "m2", "thickness": "m", "density": "kg/m3", "cost": None}
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a scheme needs beyond the results, all at full scale."""
+
+    materials: Path | None = None
+    ranks: Sequence[str] = ()
+    scatter: Path | None = None
+    period_kind: str | None = None
+    extrapolate: bool = False
+    site: str = "north-sea"
+    pto: str | None = None
+    efficiency: float | None = None
+    flux: float | None = None
+    width: float | None = None
+    volume: float | None = None
+    mass: float | None = None
+    area: float | None = None
+    depth: float | None = None
+    density: float = 1025.0
+    scale: float | None = None  # of a table that is at model scale
+
+
+def score_paths(scheme: str, paths: Sequence[Path], extras: Extras) -> Scored:
+    if scheme not in SCHEMES:
+        raise InputError(f'"{scheme}" is not a scheme.\n{suggest(scheme, SCHEMES)}')
+    for name, value in vars(extras).items():
+        if isinstance(value, float) and not 0 < value <= (1 if name == "efficiency" else 1e300):
+            raise InputError(
+                f"--{name} {value:g} is not possible.\nGive a positive number{', up to 1' * (name == 'efficiency')}."
+            )
+    warnings, results, labels = list[str](), list[TestResult](), [path.resolve().stem for path in paths]
+    for path, label in zip(paths, labels, strict=True):
+        # Only the Prize compares devices. For the others, several paths are parts of one device's results.
+        device = (label if labels.count(label) == 1 else str(path)) if scheme == "prize" else ""
+        if is_campaign(path):
+            campaign = Campaign.open(path)
+            results += campaign_results(scheme, campaign, summarise_campaign(campaign)["tests"], device, warnings)
+            extras = replace(extras, width=extras.width or full_width(campaign.places[0].test.rig))
+        elif path.is_dir():
+            results += _from_folder(scheme, path, device, warnings)
+        else:
+            results += _from_table(scheme, path, device, extras.scale, warnings)
+    scored = score(scheme, results, extras)
+    return replace(scored, warnings=[*warnings, *scored.warnings])
+
+
+def score(scheme: str, results: Sequence[TestResult], extras: Extras) -> Scored:
+    parts = read_materials(extras.materials) if extras.materials else []
+    if scheme == "prize":
+        return prize.score_prize(results, parts, _ranks(extras.ranks))
+    if len(devices := {each.device for each in results}) > 1:
+        raise InputError(
+            f"The results are of {len(devices)} devices, and {scheme} scores one.\nGive each a table of its own."
+        )
+    if scheme == "oes":
+        device = oes.Device(extras.site, extras.flux, extras.width, extras.volume, extras.efficiency, extras.pto, parts)
+        return oes.score_oes(results, device)
+    if scheme == "wecccomp":
+        return score_wecccomp(results)
+    if extras.scatter is None:
+        raise InputError("The annual figures need a site.\nAdd --scatter TABLE.")
+    water, size = (extras.depth, extras.density), (extras.mass, extras.area, extras.width)
+    return annual.score_annual(
+        results, annual.Site(read_scatter(extras.scatter), extras.period_kind, *water, extras.extrapolate, *size)
+    )
+
+
+def full_width(rig: Rig) -> float | None:
+    body = next(iter(rig.axes.values())).body
+    return body.width * rig.scale.ratio if len(rig.axes) == 1 and body and body.width and rig.scale.ratio else None
+
+
+def campaign_results(
+    scheme: str, campaign: Campaign, rows: Sequence[Mapping[str, Any]], device: str, warnings: list[str]
+) -> list[TestResult]:
+    campaign.places[0].test.rig.froude(required=scheme != "wecccomp")
+    if doubtful := [row["name"] for row in rows if row["verdict"] == "fail" and row["outcome"] == "completed"]:
+        warnings.append(f"These failed a data check, and are counted all the same: {', '.join(doubtful)}.")
+    return [_from_row(row, device) for row in rows]
+
+
+def _from_row(row: Mapping[str, Any], device: str) -> TestResult:
+    numbers: dict[str, Any] = {
+        name: row.get(f"full_scale_{heads[0]}", row.get(heads[0])) for name, (heads, _) in _NUMBERS.items()
+    }
+    numbers = {name: nan if value is None else value for name, value in numbers.items()}
+    gains = repr([row.get("law"), *(row.get(key) for key in LAW_KEYS if row.get("law") != "adaptive")])
+    return TestResult(device, row.get("sea_state", ""), row.get("kind", ""), gains, **numbers)
+
+
+def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> list[TestResult]:
+    if (path / "job.json").is_file() and (path / "summary.json").is_file():
+        matrix = json.loads((path / "summary.json").read_text(encoding="utf-8"))
+        cells = matrix.get("full_scale", matrix)["seas"]
+        return [_from_row(cell | {"kind": matrix["sea_kind"]}, device) for cell in cells if cell["feasible"]]
+    if scheme != "wecccomp" or not (path / "run.nc").is_file():
+        raise InputError(
+            f"{path}: is neither a campaign nor a table of results.\nGive the folder that pto campaign made."
+        )
+    run = review_run(path, afresh=False)
+    window = run.summary["window"] or {"start": inf, "end": inf}
+    with Record(run.folder.record) as record:
+        parts = competition_parts(record, run.rig, max(window["start"], UNSCORED), window["end"])
+    if parts is None:
+        raise InputError(
+            f"{path}: has no steady part after the first {UNSCORED:g} s, which are not scored.\nRun for longer."
+        )
+    warnings += [f"{path} ended as {run.summary['outcome']}."] * (run.summary["outcome"] != "completed")
+    return [TestResult(device, path.resolve().name, score=parts["score"])]
+
+
+def _numbers(table: Table, names: Sequence[str], unit: str | None) -> list[float]:
+    if table.find(name := table.named(*names)) is None:
+        return [nan] * len(table.lines)
+    column = table.column(name)
+    if unit and column.unit not in ("", unit):
+        raise InputError(
+            f'{table.path}: "{column.heading}" is in {column.unit}.\nGive it in {unit}, or a multiple of that.'
+        )
+    return [value if abs(value) < inf else nan for value in column.values.tolist()]
+
+
+def _words(table: Table, names: Sequence[str]) -> list[str]:
+    return table.words(name) if table.find(name := table.named(*names)) is not None else [""] * len(table.lines)
+
+
+def _from_table(scheme: str, path: Path, device: str, scale: float | None, warnings: list[str]) -> list[TestResult]:
+    table = read_table(path, [*_WORDS["sea_state"], *_NUMBERS["mean_power"][0], *HEIGHTS, *_SCORE_PARTS, "score"])
+    if scheme != "wecccomp":
+        table.column(table.named("mean_power", *_NUMBERS["mean_power"][0]))  # so that the error names it
+    columns: dict[str, list[Any]] = {name: _words(table, heads) for name, heads in _WORDS.items()}
+    for name, (heads, unit) in _NUMBERS.items():
+        scaled = table.find(f"full_scale_{heads[0]}") is not None
+        factor = Froude(scale).up(1.0, unit) if scale and unit and not scaled else 1.0
+        columns[name] = [factor * value for value in _numbers(table, [f"full_scale_{heads[0]}", *heads], unit)]
+    if scale:
+        warnings.append(f"{path} was scaled up from 1:{scale:g}, with no change in the water's density.")
+    mean, force, travel, size, top = (_numbers(table, [name, f"{name}_w"], None) for name in _SCORE_PARTS)
+    scoring = Scoring((usual := AnalysisSettings()).score_force, usual.score_stroke)
+    gains = list(zip(*(_words(table, [key]) for key in LAW_KEYS), strict=True))
+    results = []
+    for row, line in enumerate(table.lines):
+        own = {name: values[row] for name, values in columns.items()}
+        if own["score"] != own["score"] and top[row]:
+            own["score"] = scoring.score(mean[row], force[row], travel[row], size[row] / top[row])
+        own["kind"] = "bretschneider" if own["kind"].lower() == "pm" else own["kind"].lower()
+        own |= {"device": own["device"] or device, "sea_state": own["sea_state"] or f"line {line}"}
+        results.append(TestResult(**own, gains=repr(gains[row])))
+    return results
+
+
+def read_materials(path: Path) -> list[Part]:
+    table = read_table(path, ["material"])
+    names = {"thickness": ("thickness", "rst"), "cost": ("cost", "mmc", "price"), "mass": ("mass", "weight")}
+    numbers = {key: _numbers(table, names.get(key, [key]), unit) for key, unit in _OF_A_PART.items()}
+    for key in (key for key in ("mass", "cost") if table.find(table.named(*names[key])) is not None):
+        unit = table.column(table.named(*names[key])).unit
+        if (not unit and key == "mass") or (key == "cost" and "kg" in unit):
+            wanted = "[kg] or [t]" if key == "mass" else "money for each tonne"
+            raise InputError(f"{path}: the {key} must be in {wanted}.\nSay so in its heading.")
+    if any(value < 0 for values in numbers.values() for value in values):
+        raise InputError(f"{path}: has a negative figure.\nCorrect it.")
+    words = zip(table.words("material"), _words(table, ["device"]), _words(table, ["level"]), strict=True)
+    return [
+        Part(material, device, level=level, **{key: values[row] for key, values in numbers.items()})
+        for row, (material, device, level) in enumerate(words)
+    ]
+
+
+def _ranks(texts: Sequence[str]) -> dict[tuple[str, str], int]:
+    ranks = {}
+    for text in (part.strip() for each in texts for part in each.split(",")):
+        if not (match := re.fullmatch(r"(?:(.+)\.)?([\w -]+?)\s*=\s*([1-5])", text)):
+            raise InputError(
+                f'--rank "{text}" is not a rank.\nGive 1 for the worst to 5 for the best, as in control=4.'
+            )
+        if len(keys := [key for key in prize.IMPACTS if folded(key).startswith(folded(match[2]))]) != 1:
+            raise InputError(f'--rank: "{match[2]}" is not an impact factor.\n{suggest(match[2], prize.IMPACTS)}')
+        ranks[match[1] or "", keys[0]] = int(match[3])
+    return ranks

@@ -1,0 +1,85 @@
+"""A site's scatter table: how often each sea occurs, as a list or as a grid of heights and periods."""
+
+import re
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptoemu.errors import InputError
+from ptoemu.records.cells import decimal_mark, to_number
+from ptoemu.records.layout import Row, grid_rows
+from ptoemu.records.matlab import is_matlab
+from ptoemu.records.occurrence import as_shares
+from ptoemu.records.tables import read_table, table_text
+
+HEIGHTS = ("height", "hm0", "hs", "h", "wave height", "significant wave height", "sea.height")
+PEAK_PERIODS = ("period", "tp", "t", "peak period", "wave period", "sea.period")
+OCCURRENCES = ("occurrence", "probability", "weight", "jpd", "hours")
+OVER_TP = {"tp": 1.0, "te": 0.8572, "tz": 0.7104}  # in a Bretschneider sea
+_KINDS = {"tp": r"\bt_?p\b|peak", "te": r"\bt_?e\b|energy period", "tz": r"\bt_?(z|02|m02)\b|zero|average period"}
+_BIN = re.compile(r"([<>]=?|[\u2264\u2265])?\s*([\d.,]+)(?:\s*(?:-|\u2013|to)\s*([\d.,]+))?\s*(?:m|s|sec)?")
+
+
+@dataclass(frozen=True)
+class Scatter:
+    heights: NDArray[np.float64]
+    periods: NDArray[np.float64]  # as the table gives them
+    shares: NDArray[np.float64]
+    kind: str | None  # of period, if the table says
+
+
+def read_scatter(path: Path) -> Scatter:
+    rows = [] if is_matlab(path) else grid_rows(table_text(path))
+    words = {re.sub(r"\s*[\[(].*", "", cell).lower() for _, cells in rows[:50] for cell in cells}
+    if not rows or (words & set(OCCURRENCES) and words & set(HEIGHTS) and words & {*PEAK_PERIODS, "te", "tz"}):
+        table = read_table(path, OCCURRENCES)
+        period, often = table.named(*PEAK_PERIODS, "te", "tz"), table.column(table.named(*OCCURRENCES))
+        unit = often.unit or "h" * often.heading.lower().startswith("hours")
+        heights, periods = table.filled(table.named(*HEIGHTS), "m"), table.filled(period, "s")
+        kind = period if period in OVER_TP else "tp" if period == "peak period" else None
+        return Scatter(heights, periods, as_shares(np.nan_to_num(often.values), unit, path), kind)
+    return _from_grid(path, rows)
+
+
+def _from_grid(path: Path, rows: list[Row]) -> Scatter:
+    decimal = decimal_mark(chain(*(re.split(r"[^\d.,]+", " ".join(cells)) for _, cells in rows))) or "."
+
+    def centres(cells: list[str]) -> dict[int, float]:
+        """Of the cells that are bins. One that is open at an end counts half a step beyond its edge."""
+        found = {index: match for index, cell in enumerate(cells) if (match := _BIN.fullmatch(cell))}
+        ends = {index: [to_number(each, decimal) for each in m.groups()[1:] if each] for index, m in found.items()}
+        closed = sorted(float(np.mean(ends[index])) for index, match in found.items() if not match[1])
+        half = float(np.median(np.diff(closed))) / 2 if len(closed) > 1 else 0.0
+        shifts = {index: {"<": -1, "\u2264": -1, "": 0}.get((match[1] or "")[:1], 1) for index, match in found.items()}
+        return {index: max(float(np.mean(ends[index])) + shifts[index] * half, ends[index][0] / 2) for index in found}
+
+    try:
+        top = next(index for index, (_, cells) in enumerate(rows) if len(centres(cells[1:])) >= 2)
+        across = {index + 1: value for index, value in centres(rows[top][1][1:]).items()}
+        body, left = rows[top + 1 :], min(across) - 1
+        down = centres([cells[left] if len(cells) > left else "" for _, cells in body])
+    except (StopIteration, ValueError):
+        down = {}
+    if not down:
+        way_out = "Give periods across and heights down, or the columns height, period and occurrence."
+        raise InputError(f"{path}: is not a scatter table.\n{way_out}")
+    found = []
+    for row, column in ((row, column) for row in down for column in across if column < len(body[row][1])):
+        line, cell = body[row][0], body[row][1][column]
+        try:
+            found.append((down[row], across[column], np.nan_to_num(to_number(cell.rstrip("% "), decimal))))
+        except ValueError:
+            raise InputError(
+                f'{path}, line {line}: "{cell}" is not a number.\nCorrect it, or leave it empty.'
+            ) from None
+    about = " ".join(chain(*(cells for _, cells in rows[: top + 1]))).lower()
+    kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, about)]
+    percent = "%" in about or any("%" in body[row][1][min(across)] for row in down if len(body[row][1]) > min(across))
+    heights, periods, counts = np.transpose(found)
+    if re.match(r"\s*t_?[pez]\b.*[\\/].*\bh", rows[top][1][left].lower()):  # its corner says that it is turned
+        heights, periods = periods, heights
+    unit = "%" if percent else "h" if re.search(r"\bhours\b|\[h\]", about) else ""
+    return Scatter(heights, periods, as_shares(counts, unit, path), kinds[0] if len(kinds) == 1 else None)

@@ -1,0 +1,221 @@
+"""`pto campaign` in the terminal."""
+
+import shutil
+import sys
+from concurrent.futures import as_completed
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ptoemu.analysis.scores.results import Scored, Sheet
+from ptoemu.errors import InputError, suggest
+from ptoemu.lab.campaign.conduct import Conductor, Lookout, waves_wanted
+from ptoemu.lab.campaign.plan import locate_plan
+from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
+from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
+from ptoemu.lab.offline import record_run
+from ptoemu.lab.rig import Rig
+from ptoemu.lab.run import Conducted
+from ptoemu.lab.setup import Options, check_runnable
+from ptoemu.lab.trials import StoppedError
+from ptoemu.lab.workers import Workers
+from ptoemu.records.folder import RunFolder
+from ptoemu.ui.desk import Desk
+from ptoemu.ui.output import finish, number, print_sheets, print_verdict, short, span
+from ptoemu.ui.progress import counting
+from ptoemu.ui.report.campaign import report_campaign, report_try
+
+WAITS = ("key", "waves", "none")
+BYTES_A_TICK = 200  # for each axis
+_PHASE_WORDS = {
+    "building": "The waves are building.",
+    "tuning": "Tuning: the gains may be changed.",
+    "measuring": "Measuring: the gains are locked.",
+    "settling": "Stop the waves. Press Enter once the tank is calm, or wait.",
+}
+
+
+@dataclass(frozen=True)
+class Flags:
+    choices: Choices
+    options: Options
+    workers: Workers
+    wait: str | None
+    redo: list[str]
+    only: list[str]
+    estimate: bool
+    out: Path | None
+    as_json: bool
+
+
+def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
+    """Returns whether no test faulted or failed a check."""
+    choices, options, resumed = flags.choices, flags.options, is_campaign(Path(plan))
+    if flags.wait not in (None, *WAITS):
+        raise InputError(f'--wait "{flags.wait}" is not known.\n{suggest(str(flags.wait), WAITS)}')
+    if choices.measuring is not None and not 0 < choices.measuring <= 80_000:
+        raise InputError(
+            f"--duration {choices.measuring:g} is out of range.\nGive the seconds that each test measures for."
+        )
+    if resumed and (choices.rig or choices.tune or choices.full_scale or flags.out):
+        raise InputError(
+            f"{plan}: is a campaign, with its own rig and place.\nTo change the rig, give the plan and --out {plan}."
+        )
+    flags.workers.check()
+    schedule = None if resumed else schedule_of(locate_plan(plan), choices)
+    found = Campaign.open(Path(plan), choices.overrides).measuring_for(choices.measuring) if resumed else None
+    tests = schedule.tests if schedule else [place.test for place in found.places] if found else []
+    redo, only = ({name for each in names for name in chosen(tests, each)} for names in (flags.redo, flags.only))
+    if redo and not (resumed or (flags.out and is_campaign(flags.out))):
+        raise InputError("--redo needs a campaign that has been run.\nGive its folder in place of the plan.")
+    if flags.estimate:
+        _estimate(tests, schedule.warnings if schedule else [], flags.as_json)
+        return True
+    wired = tests[0].rig.wiring() is not None
+    if wired and not (options.arm or options.emulate):
+        raise InputError(
+            "A campaign moves the motor.\nAdd --arm once pto check has passed, or --emulate, or --estimate."
+        )
+    real_waves = wired and not options.emulate
+    wait = flags.wait or ("key" if real_waves or desk.console else "none")
+    options = replace(options, realtime=options.realtime or desk.console)
+    for test in tests:  # so that no mistake in the plan waits for the afternoon
+        check_runnable(test.timed(real_waves), options)
+    if schedule:
+        found = Campaign.create(schedule, flags.out)
+    assert found is not None
+    places = [
+        p for p in found.places if p.test.name in redo or not (p.done or redo or (only and p.test.name not in only))
+    ]
+    _announce(found, places, real_waves)
+    try:
+        if wired or options.realtime or wait != "none":
+            _in_the_tank(found, places, options, wait, real_waves, desk)
+        elif places:
+            _in_simulation(places, flags.workers, desk)
+    finally:
+        summary, scored = report_campaign(found)
+    return present(summary, scored, flags.as_json)
+
+
+def _estimate(tests: list[Test], warnings: list[str], as_json: bool) -> None:
+    rows = [{"name": t.name, "waves": waves_wanted(t), **t.lengths(True), "tank_time_s": t.tank_time} for t in tests]
+    total = sum(test.tank_time for test in tests)
+    lines = [(str(n), t.name, waves_wanted(t), span(t.tank_time)) for n, t in enumerate(tests, 1)]
+    finish(
+        {"tests": rows, "tank_time_s": total, "warnings": warnings},
+        [*lines, ("", "In all", "", span(total))],
+        {},
+        as_json,
+    )
+
+
+def _announce(found: Campaign, places: list[Place], real_waves: bool) -> None:
+    rigs = [place.test.timed(real_waves) for place in places]
+    needed = sum(rig.loop.ticks * len(rig.axes) * BYTES_A_TICK for rig in rigs)
+    if needed > (free := shutil.disk_usage(found.path).free):
+        cause = f"the records need about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
+        raise InputError(f"{found.path}: {cause}.\nMake room, lower loop.rate_hz, or give another --out.")
+    time = span(sum(place.test.tank_time for place in places))
+    print(
+        f"{len(places)} of {len(found.places)} tests to run: {time} in a tank, {needed / 1e9:.2g} GB.", file=sys.stderr
+    )
+    print(f"If it is interrupted, resume with: pto campaign {short(found.path)}", file=sys.stderr, flush=True)
+
+
+def simulate_test(rig: Rig, out: Path, title: str) -> None:
+    report_try(RunFolder(record_run(rig, out).folder), title, afresh=False)
+
+
+def _in_simulation(places: list[Place], workers: Workers, desk: Desk) -> None:
+    with (
+        suppress(StoppedError),
+        counting("tests", len(places), 0) as advance,
+        workers.executor() as pool,
+        desk.stop.interruptible(),
+    ):
+        jobs = [pool.submit(simulate_test, p.test.timed(False), p.next_try(), p.test.name) for p in places]
+        for done in as_completed(jobs):
+            done.result()
+            advance()
+
+
+def _in_the_tank(
+    found: Campaign, places: list[Place], options: Options, wait: str, real_waves: bool, desk: Desk
+) -> None:
+    queue, last = list(places), None
+    with suppress(StoppedError):
+        while queue:
+            place, lengths = queue[0], queue[0].test.lengths(real_waves)
+            number_in_plan, left = found.places.index(place) + 1, span(sum(each.test.tank_time for each in queue))
+            heading = f"Test {number_in_plan} of {len(found.places)}: {place.test.name} ({left} to go)"
+            desk.board.progress = {
+                "title": heading,
+                "done": sum(p.done for p in found.places),
+                "total": len(found.places),
+            }
+            making = span(sum(lengths.values()) - lengths["settling"])
+            desk.say(f"\n{heading}")
+            desk.say(f"Make {waves_wanted(place.test)}, for {making}. {place.test.note}")
+            if wait == "key":
+                words = "Press Enter to arm, then start the waves. Or s to skip, " + "r to redo the last, " * bool(last)
+                answer = desk.ask(words + "q to quit.", ("next", "skip", *["redo"] * bool(last), "quit"))
+                if answer != "next":
+                    queue = {"skip": queue[1:], "redo": [last, *queue] if last else queue}.get(answer, [])
+                    last = None if answer == "redo" else last
+                    continue
+            summary = _conduct(place, options, wait, real_waves, desk)
+            options, last = replace(options, clear_fault=False), queue.pop(0)
+            if wait == "key" and not queue and summary["verdict"] == "fail" and summary["outcome"] == "completed":
+                queue = [place] * (desk.ask("That was the last. Press r to redo it, or q.", ("redo", "quit")) == "redo")
+            if (
+                summary["outcome"] != "completed"
+                or desk.stop.asked
+                or (wait != "key" and summary["verdict"] == "fail" and real_waves)
+            ):
+                return  # nobody may be watching, and a dead channel would spoil every test to come
+
+
+def _conduct(place: Place, options: Options, wait: str, real_waves: bool, desk: Desk) -> dict[str, Any]:
+    def tell(phase: str) -> None:
+        desk.say(_PHASE_WORDS[phase])
+        desk.board.can_go_on = phase == "settling"
+
+    run = Conducted(place.test.timed(real_waves, wait == "waves"), options, place.next_try())
+    conductor = Conductor(run, *place.test.starts(real_waves), Lookout(run) if wait == "waves" else None, tell)
+    if conductor.lookout:
+        desk.say("Armed, and waiting for the waves. Press Enter if they are there and not seen.")
+    desk.board.can_go_on = conductor.lookout is not None
+    result = desk.follow(run, conductor.step)
+    desk.board.can_go_on = False
+    for alarm in result.summary["not_off"]:
+        desk.say(alarm)
+    summary = report_try(RunFolder(result.folder), place.test.name, afresh=False)
+    print_verdict(summary, stderr=True)
+    desk.say(
+        f"Mean power {number(summary.get('mean_power_w'), unit='W')}. Report: {short(result.folder / 'report.html')}"
+    )
+    return summary
+
+
+def present(summary: dict[str, Any], scored: Scored | None, as_json: bool) -> bool:
+    rows = summary["tests"]
+    if not as_json:
+        keys = ("mean_power_w", "predicted_power_w", "capture_width")
+        lines = [[row["name"], row["verdict"] or "waiting", *(row[key] for key in keys)] for row in rows]
+        print_sheets(
+            [Sheet(summary["title"], ["Test", "Verdict", "Power (W)", "Predicted (W)", "Capture width (m)"], lines)]
+        )
+        print_sheets(scored.sheets[:1] if scored else [])
+    notes = [f"{row['name']}: {row['problems']}" for row in rows if row["problems"]] + (
+        scored.warnings if scored else []
+    )
+    notes += [
+        f"{summary['waiting']} tests are left. Resume with: pto campaign {short(Path(summary['folder']))}"
+    ] * bool(summary["waiting"])
+    files = {key: Path(summary[key]) for key in ("folder", "table", "report")}
+    finish(summary | {"warnings": summary["warnings"] + notes * (not as_json)}, [], files, as_json)
+    return not any(
+        row["outcome"] == "fault" or (row["outcome"], row["verdict"]) == ("completed", "fail") for row in rows
+    )

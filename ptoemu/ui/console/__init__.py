@@ -1,0 +1,1 @@
+"""The page at the tank, and the HTTP interface behind it."""

@@ -1,0 +1,131 @@
+"""What the console shows, and what its buttons do. Every change goes through the run's own checks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ptoemu.errors import InputError, suggest
+from ptoemu.lab.run import Conducted
+from ptoemu.lab.scales import law_units
+
+ACTIONS = ("stop", "arm", "disarm", "clear", "zero", "gains", "law", "freeze", "note", "next")
+_ADVICE = {
+    "position": "Check the position sensor and its cable.",
+    "load cell": "Check the load cell and its cable, then run pto check.",
+    "oscillates": "Lower the gains.",
+    "too hot": "Let the motor cool, and lower the gains or the waves.",
+    "stall": "Close other programs.",
+    "stroke": "Use more damping, or smaller waves.",
+    "end stop": "Use more damping, less negative stiffness or smaller waves.",
+    "speed": "Use more damping, or smaller waves.",
+    "law": "Mend the law, or choose another.",
+    "emergency": "Release it when all is safe.",
+    "drive": "Look at the drive's own display, and at its cable.",
+}
+
+
+class Board:
+    """It outlasts the runs of a campaign."""
+
+    def __init__(self, stop: Callable[[], None]) -> None:
+        self._stop = stop
+        self.run: Conducted | None = None
+        self.ending: dict[str, Any] | None = None  # of the last run
+        self.closing = False
+        self.message = ""
+        self.progress: dict[str, Any] | None = None
+        self.can_go_on = False  # within a run
+        self._answers: Sequence[str] = ()
+        self._answer: str | None = None
+
+    @contextmanager
+    def asking(self, answers: Sequence[str]) -> Iterator[Callable[[], str | None]]:
+        self._answer, self._answers = None, answers
+        try:
+            yield lambda: self._answer
+        finally:
+            self._answer, self._answers = None, ()
+
+    def take_go_on(self) -> bool:
+        answer, self._answer = self._answer, None
+        return answer == "next"
+
+    def _open_answers(self) -> Sequence[str]:
+        return self._answers or ["next"] * self.can_go_on
+
+    def status(self) -> dict[str, Any]:
+        about = {
+            "message": self.message,
+            "progress": self.progress,
+            "answers": self._open_answers(),
+            "closing": self.closing,
+        }
+        if (run := self.run) is None:
+            return about | {"state": "waiting" if self._answers else "starting", "axes": []}
+        figures, (body, motor) = run.figures(), run.rig.units
+        axes = [
+            axis
+            | {"kinds": law.kinds(), "stable": law.stable_ranges(figures["time"])}
+            | {"limits": own.limited().model_dump(include={"force", "stroke"}), "measured": own.sensors.force.enabled}
+            for axis, law, own in zip(figures["axes"], run.laws.values(), run.rig.axes.values(), strict=True)
+        ]
+        units = law_units(body) | {"position": body.position, "velocity": body.velocity, "power": "W"}
+        return (figures | about) | {
+            "state": "ended" if run.finished else figures["state"],
+            "ending": self.ending,
+            "advice": figures["fault"] and _advice(figures["fault"], run.locked_out),
+            **{
+                "rig": run.rig.name,
+                "folder": str(run.folder),
+                "warnings": run.warnings[-3:],
+                "shown_s": run.monitor.shown,
+            },
+            **{"silent_s": run.monitor.silent_for, "locked": run.gains_locked, "may_arm": run.setup.arming is not None},
+            "units": units | {"motor_force": motor.force, "stroke": motor.position},
+            "axes": axes,
+        }
+
+    def samples(self, since: float) -> dict[str, Any]:
+        return self.run.monitor.samples(since) if self.run else {"time": []}
+
+    def act(self, action: str, given: dict[str, Any]) -> dict[str, Any]:
+        """Raises InputError, and has then changed nothing."""
+        if action == "stop":
+            self._stop()
+        elif action == "next":
+            if (answer := given.get("answer", "next")) not in (answers := self._open_answers()):
+                raise InputError(
+                    f"That is not being asked.\n{suggest(str(answer), answers) if answers else 'Wait for it.'}"
+                )
+            self._answer = answer
+        elif self.run is None or self.run.finished:
+            raise InputError("No run is in progress.\nStart one first.")
+        else:
+            return _act_on(self.run, action, dict(given))
+        return {}
+
+
+def _act_on(run: Conducted, action: str, given: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(axis := given.pop("axis", None), str | None):
+        raise InputError("axis is not a name.\nGive it as text, or leave it out for all.")
+    if action == "gains":
+        run.set_gains(axis=axis, **given)
+    elif action == "law":
+        run.set_law(str(given.pop("kind", "")), axis=axis, **given)
+    elif action == "note":
+        if not (isinstance(text := given.get("text"), str) and text.strip()):
+            raise InputError('The note is empty.\nGive its words as "text".')
+        run.note(text)
+    elif action == "freeze":
+        run.freeze(given.get("frozen", True) is not False)
+    elif action == "zero":
+        return {"offsets": run.zero_sensors(axis=axis)}
+    else:
+        {"arm": run.arm, "disarm": run.disarm, "clear": run.clear_fault}[action]()
+    return {}
+
+
+def _advice(fault: str, locked_out: bool) -> str:
+    """A cause's own second line comes first."""
+    mend = "" if "\n" in fault else next((words for word, words in _ADVICE.items() if word in fault), "Find the cause.")
+    return f"{mend} {'Then start a new run.' if locked_out else 'Then press Clear fault, and Arm.'}".strip()

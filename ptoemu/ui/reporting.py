@@ -1,0 +1,86 @@
+"""`pto report` and `pto score` in the terminal."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ptoemu.errors import InputError
+from ptoemu.hydro.sea import SeaSettings
+from ptoemu.lab.campaign.store import Campaign, is_campaign
+from ptoemu.lab.logs import LogOptions, analyse_log
+from ptoemu.lab.review import review_run
+from ptoemu.lab.rig_file import Layer
+from ptoemu.lab.schema import validate
+from ptoemu.lab.scoring import Extras, score_paths
+from ptoemu.records.folder import RunFolder, to_json, write_whole
+from ptoemu.records.netcdf import FORMAT
+from ptoemu.ui.output import check_new, finish, print_sheets, print_verdict
+from ptoemu.ui.report.campaign import REPORT, report_campaign
+from ptoemu.ui.report.page import check_replaceable, write_page
+from ptoemu.ui.report.record import figure_sheets, log_page, run_page
+
+
+def target_sea(keys: dict[str, Any], others: dict[str, float | None]) -> SeaSettings:
+    """`others` are flags that must be positive."""
+    for name, value in others.items():
+        if value is not None and not 0 < value <= (1 if name in ("efficiency", "beta") else 1e300):
+            raise InputError(f"--{name} {value:g} is not possible.\nGive a positive number{', up to 1' * (value > 1)}.")
+    if not keys["kind"] and (keys["height"] or keys["period"]):
+        raise InputError("The target's kind is missing.\nAdd --sea regular, jonswap or bretschneider.")
+    return validate(SeaSettings, [Layer("The target", {k: v for k, v in keys.items() if v is not None})], "The target")
+
+
+def parse_thresholds(texts: Sequence[str]) -> dict[str, list[float]]:
+    found = {}
+    for text in texts:
+        try:
+            name, low, high = (part.strip() for part in re.split("[=:]", text))
+            found[name] = [float(low or -1e300), float(high or 1e300)]
+        except ValueError:
+            raise InputError(f'--threshold "{text}" is not a range.\nWrite it as in force=-5:5.') from None
+    return found
+
+
+def report(path: Path, options: LogOptions, out: Path | None, as_json: bool) -> bool:
+    """Returns whether no check failed."""
+    out = out / REPORT if out and (out.is_dir() or not out.suffix) else out
+    ours = path.is_dir() or path.name == "run.nc"
+    if ours and options != LogOptions(thresholds=options.thresholds if not is_campaign(path) else {}):
+        raise InputError(f"{path}: holds its own settings.\nLeave out the flags that describe a table.")
+    if is_campaign(path):
+        from ptoemu.ui.campaign import present
+
+        return present(*report_campaign(Campaign.open(path), out), as_json)
+    summary: dict[str, Any]
+    if ours:
+        folder = RunFolder(path if path.is_dir() else path.parent)
+        if not folder.config.is_file():
+            raise InputError(f"{path}: is neither a run nor a campaign.\nGive one of their folders, or a table.")
+        check_replaceable(out := out or folder.path / REPORT)
+        run = review_run(path, {name: list(ends) for name, ends in options.thresholds.items()})
+        summary, page, units = run.summary, run_page(run), run.rig.units
+    else:
+        check_replaceable(out := out or path.with_name(f"{path.stem}-report.html"))
+        log = analyse_log(path, options)
+        summary, page, units = log.summary, log_page(path, log), (log.units, log.units)
+    write_page(page, out)
+    if not as_json:
+        print_verdict(summary)
+        print_sheets(figure_sheets(summary, *units))
+    finish(summary, [], {"report": out}, as_json)
+    return bool(summary["verdict"] != "fail")
+
+
+def score(scheme: str, paths: Sequence[Path], extras: Extras, out: Path | None, as_json: bool) -> None:
+    check_new(out)
+    scored = score_paths(scheme.lower(), paths, extras)
+    summary = {"format": FORMAT, "scheme": scheme.lower(), **scored.figures, "warnings": scored.warnings}
+    try:
+        if out:
+            write_whole(out, to_json(summary, indent=2))
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}).\nGive another place.") from None
+    if not as_json:
+        print_sheets(scored.sheets)
+    finish(summary, [], {"file": out} if out else {}, as_json)
