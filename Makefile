@@ -2,23 +2,33 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo install test lint tables
+.PHONY: demo install test lint wheel bench soak tables
 
 demo: install
 	$(BIN)/pto run wavestar
 
 install: $(VENV)/.installed
 
-test: lint
-	$(BIN)/pytest -n 2 --ignore tests/controller
-	$(BIN)/pytest -n 2 tests/controller --cov --cov-report=term-missing
+test: lint wheel
+	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/controller
+	$(BIN)/pytest -n 2 --dist worksteal tests/controller --cov --cov-report=term-missing
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: $(VENV)/.installed-dev
+	$(BIN)/python tools/check_install.py wheel
+
+bench: $(VENV)/.installed-dev
+	@for name in speed timing exchange fidelity console; do $(BIN)/python benchmarks/$$name.py || exit; echo; done
+
+soak: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/console.py soak
 
 tables: $(VENV)/.installed-capytaine
 	$(BIN)/python tools/shipped_tables.py

@@ -147,7 +147,7 @@ def soak() -> None:
             time.sleep(60)
             memory.append(run.megabytes())
             print(page.inner_text("#state"), page.inner_text("#timing"), np.round(memory[-1], 1), file=sys.stderr)
-        summary, data, _ = run.finish()
+        summary = run.finish()[0]
         timing, lost = summary["timing"], lost_rows(summary)
         row("Outcome", f"{summary['outcome']}; data checks: {summary['verdict']}")
         row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed, {'some' if lost else 'no'} rows lost")

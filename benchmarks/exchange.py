@@ -3,9 +3,7 @@
 import gc
 import os
 import pty
-import re
 import socket
-import time
 import tty
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,13 +14,13 @@ import numpy as np
 import serial
 from command import row
 
-from ptoemu.controller.clock import keep_awake
+from ptoemu.controller.clock import LoopSettings, WallClock, keep_awake, take_priority
 from ptoemu.drivers.device import Arming, Link
 from ptoemu.lab.emulation import Emulation
 from ptoemu.lab.rig import load_rig
 
 RIGS = [f"wavestar-{name}" for name in ("linmot-serial", "linmot-can", "linmot-udp", "cia402", "analog")]
-EXCHANGES, PERIOD, MESSAGE = 1500, 0.005, bytes(20)
+EXCHANGES, MESSAGE = 2000, bytes(20)
 LOOPBACK = "127.0.0.1"
 
 
@@ -36,44 +34,39 @@ def echo_datagrams(server: socket.socket) -> None:
         server.sendto(*server.recvfrom(4096))
 
 
-def echo_stream(server: socket.socket, socketcand: bool) -> None:
+def echo_stream(server: socket.socket, socketcand: int) -> None:
+    """As socketcand, it answers each SYNC with that many frames."""
     client = server.accept()[0]
     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     for greeting in (b"< hi >", b"< ok >") if socketcand else ():
         client.sendall(greeting)
         client.recv(4096)
-    client.sendall(b"< ok >" * socketcand)
+    client.sendall(b"< ok >" * bool(socketcand))
     while data := client.recv(4096):
-        client.sendall(re.sub(rb"< send .*?>", b"< frame 181 0.0 000000000000 >", data))
+        client.sendall(b"< frame 181 0.0 000000000000 >" * socketcand * data.count(b"send 080") if socketcand else data)
 
 
 @contextmanager
 def bare(kind: str, link: Link) -> Iterator[Callable[[], object]]:
-    """Through the same library, with as many frames as the link sends."""
-    settings = getattr(link, "settings", None)
-    kind = getattr(settings, "interface", kind)
-    if kind in ("linmot-serial", "slcan"):
+    """Through the same library and, on CAN, with as many frames each way as the link has."""
+    out, back = (sum(len(node.frame_sizes[way]) for node in getattr(link, "nodes", ())) for way in (0, 1))
+    if kind == "linmot-serial":
         theirs, ours = pty.openpty()
         tty.setraw(ours)
         echo = echo_line, (theirs,)
+    elif kind == "linmot-udp":
+        (server := socket.socket(type=socket.SOCK_DGRAM)).bind((LOOPBACK, 0))
+        echo = echo_datagrams, (server,)
     else:
-        server = socket.socket(type=socket.SOCK_DGRAM if kind == "linmot-udp" else socket.SOCK_STREAM)
-        server.bind((LOOPBACK, 0))
-        echo = (echo_datagrams, (server,)) if kind == "linmot-udp" else (echo_stream, (server, kind == "socketcand"))
-        if kind != "linmot-udp":
-            server.listen()
+        echo = echo_stream, (server := socket.create_server((LOOPBACK, 0)), back)
     (process := get_context("fork").Process(target=echo[0], args=echo[1], daemon=True)).start()
     try:
-        if kind in ("slcan", "socketcand"):
-            options = (
-                {"channel": os.ttyname(ours), "sleep_after_open": 0}
-                if kind == "slcan"
-                else {"channel": "can0", "host": LOOPBACK, "port": server.getsockname()[1], "tcp_tune": True}
-            )
-            frames = range(1 + sum(len(node.frame_sizes[0]) for node in link.nodes))
-            message = can.Message(arbitration_id=0x201, is_extended_id=False, data=bytes(6))
-            with can.Bus(interface=kind, ignore_config=True, **options) as bus:
-                yield lambda: ([bus.send(message) for _ in frames], [bus.recv(1) for _ in frames])
+        if back:
+            frames = [(0x201, bytes(6))] * out + [(0x80, b"")]
+            messages = [can.Message(arbitration_id=n, is_extended_id=False, data=data) for n, data in frames]
+            place = {"channel": "can0", "host": LOOPBACK, "port": server.getsockname()[1], "tcp_tune": True}
+            with can.Bus(interface="socketcand", ignore_config=True, **place) as bus:
+                yield lambda: ([bus.send(each) for each in messages], [bus.recv(1).data for _ in range(back)])
         elif kind == "linmot-serial":
             with serial.Serial(os.ttyname(ours), 115200, timeout=1) as port:
                 yield lambda: (port.write(MESSAGE), port.read(len(MESSAGE)))
@@ -86,25 +79,30 @@ def bare(kind: str, link: Link) -> Iterator[Callable[[], object]]:
 
 
 def measure(name: str) -> np.ndarray:
-    emulation = Emulation(load_rig(name, {"sea.kind": "still", "loop.rate_hz": 1 / PERIOD}), None, [])
+    """The two take turns on the loop's own clock and priority."""
+    rate = min(load_rig(name).loop.rate_hz, 500)
+    emulation = Emulation(load_rig(name, {"sea.kind": "still", "loop.rate_hz": rate}), None, [])
     emulation.record_into(None)
-    bench, times = emulation.rig.wiring().bench(PERIOD), []
+    bench, times = emulation.rig.wiring().bench(1 / rate), []
     try:
         with bare(emulation.rig.axes["pto"].drive.kind, bench.links[0]) as round_trip:
             bench.open(Arming())
             bench.arm(lambda: False)
             bench.begin()
+            (drive := bench.drives["pto"]).force = 1.0
+            clock = WallClock(LoopSettings(rate_hz=2 * rate))
+            take_priority()
             for tick in range(EXCHANGES):
-                time.sleep(PERIOD)
-                began = time.perf_counter()
-                bench.read(tick * PERIOD)
-                bench.write([1.0])
-                spent = time.perf_counter() - began
-                time.sleep(PERIOD)
-                began = time.perf_counter()
+                clock.wait()
+                now = bench._origin + tick / rate
+                bench.links[0].collect(now)
+                bench.links[0].request(now)
+                spent = clock.timing()[1]
+                clock.wait()
                 round_trip()
-                times.append((spent, time.perf_counter() - began))
-            assert not [alarm for alarm in bench.alarms if alarm["kind"] == "trip"], bench.alarms
+                times.append((spent, clock.timing()[1]))
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))  # or the next emulator would inherit it
+            assert (drive.ready, drive.fault) == (True, None)
     finally:
         bench.close()
         emulation.close()

@@ -13,6 +13,7 @@ from ptoemu.lab.summary import summarise
 
 NO_FEED_FORWARD = {f"force_loop.{key}": 0 for key in ("friction", "mass", "lag", "delay_ticks")}
 PLAIN_PI = NO_FEED_FORWARD | {"force_loop.ki": 167}  # the gains that our own loop takes at 1 kHz
+LENIENT = {"safety.force_tolerance": 50}  # or the plain loop's noise would trip it
 
 
 class Differentiator(Estimator):
@@ -38,7 +39,7 @@ if __name__ == "__main__":
             ("The competition's differentiator and a plain PI loop", PLAIN_PI),
             ("Our filter, in open loop", NO_FEED_FORWARD | {"force_loop.enabled": False}),
         ):
-            setup = prepare(rig := load_rig("wavestar", waves, settings), Options())
+            setup = prepare(rig := load_rig("wavestar", waves, settings, LENIENT), Options())
             axis = setup.built.controller.axes[0]
             axis.estimator = Differentiator(axis.estimator) if settings is PLAIN_PI else axis.estimator
             run = simulate(rig, setup)

@@ -12,8 +12,8 @@ from command import pto_json, row
 
 from ptoemu.controller.clock import LoopSettings, WallClock, keep_awake, take_priority
 
-SECONDS, ROUNDS = 6, 5
-RATES = (5000, 8000, 10_000, 15_000, 20_000)
+SECONDS, ROUNDS = 4, 7
+RATES = (5000, 10_000, 20_000)
 
 
 def ours(rate: int) -> np.ndarray:
@@ -61,11 +61,12 @@ if __name__ == "__main__":
             f"{mine[index] - bare[index]:+.1f} µs",
             f"{target} µs",
         )
-    pair = f"{mine[1]:.0f} µs", f"{plain[1]:.0f} µs"
-    row("A `time.sleep` loop's 99th percentile / ours", *pair, f"{plain[1] / mine[1]:.1f} x", "at least 5 x")
+    pair = f"{mine[1]:.1f} µs", f"{plain[1]:.0f} µs"
+    row("A `time.sleep` loop's 99th percentile / ours", *pair, f"{plain[1] / mine[1]:.0f} x", "at least 5 x")
     for rate in RATES:
-        rounds = [(ours(rate), apart(empty, rate)) for _ in range(3)]
-        mine, bare = (np.mean(np.concatenate(each) >= 1 / rate) for each in zip(*rounds, strict=True))
+        # The median round, since one stall of the host outweighs all else in whichever loop it strikes.
+        rounds = [(ours(rate), apart(empty, rate)) for _ in range(ROUNDS)]
+        mine, bare = np.median(np.mean(np.array(rounds) >= 1 / rate, axis=2), axis=0)
         row(
             f"Missed at {rate / 1000:g} kHz - an empty loop's",
             f"{mine:.2%}",

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -21,6 +22,12 @@ def canvas(width: float, height: float, top: float = 0.35, between: float = 0.25
     figure = Figure(figsize=(width, height))
     figure.subplots_adjust(0.95 / width, 0.55 / height, 1 - 0.15 / width, 1 - top / height, 0.21, between)
     return figure
+
+
+def save(figure: Figure, target: Path | BinaryIO, dpi: int) -> None:
+    """A long record's dense lines are drawn in pieces, or they would take tens of megabytes."""
+    with rc_context({"agg.path.chunksize": 400}):
+        figure.savefig(target, format="png", dpi=dpi)
 
 
 def plot_run(folder: RunFolder, summary: dict[str, Any]) -> None:
@@ -60,7 +67,7 @@ def plot_run(folder: RunFolder, summary: dict[str, Any]) -> None:
     label(power, "Absorbed power", "time (s)", "power (W)", legend=bool(window))
     label(loop, "Force against velocity", f"velocity ({units['velocity']})", force, legend=False)
     figure.suptitle(f"{folder.path.name}: {summary['outcome']} ({summary['source']})", color=_GREY, parse_math=False)
-    figure.savefig(folder.plot, dpi=110)
+    save(figure, folder.plot, 110)
 
 
 def plot_bode(responses: dict[str, dict[str, Any]], target: Path) -> None:

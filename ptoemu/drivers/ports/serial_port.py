@@ -1,6 +1,7 @@
 """Any pyserial port or URL."""
 
 import errno
+import os
 import select
 import time
 from contextlib import suppress
@@ -30,13 +31,17 @@ class SerialPort:
         self._descriptor: int | None = None
         with suppress(AttributeError, OSError):
             self._descriptor = self._port.fileno()
+        # pyserial's own read and write take three times as long, for time-outs that a tick does not use.
+        self._direct = self._descriptor if os.name == "posix" and type(self._port) is serial.Serial else None
 
     def read(self, timeout: float) -> bytes:
         """Whatever has come, as soon as there is any."""
         try:
             if self._descriptor is not None:
-                ready = select.select([self._descriptor], [], [], max(timeout, 0.0))[0]
-                return bytes(self._port.read(4096)) if ready else b""
+                if not select.select([self._descriptor], [], [], timeout if timeout > 0 else 0)[0]:
+                    return b""
+                # Where there is nothing after all, pyserial says why.
+                return (self._direct is not None and os.read(self._direct, 4096)) or bytes(self._port.read(4096))
             # Windows rounds a serial time-out up to 15.6 ms, but not a sleep.
             deadline = time.perf_counter() + timeout
             while not self._port.in_waiting and time.perf_counter() < deadline:
@@ -47,7 +52,10 @@ class SerialPort:
 
     def write(self, data: bytes) -> None:
         try:
-            self._port.write(data)
+            with suppress(BlockingIOError):
+                data = data if self._direct is None else data[os.write(self._direct, data) :]
+            if data:
+                self._port.write(data)
         except OSError as error:
             raise self._failed(error) from None
 

@@ -13,6 +13,7 @@ from ptoemu.analysis.scores.results import Sheet
 from ptoemu.errors import InputError
 from ptoemu.records.folder import write_whole
 from ptoemu.ui.output import shown
+from ptoemu.ui.plot import save
 from ptoemu.version import __version__
 
 _OURS = b'<meta name="generator" content="ptoemu '
@@ -54,7 +55,7 @@ class Page:
 
 
 def embedded(figure: Figure) -> str:
-    figure.savefig(image := io.BytesIO(), format="png", dpi=130)
+    save(figure, image := io.BytesIO(), 130)
     return base64.b64encode(image.getvalue()).decode()
 
 
