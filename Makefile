@@ -11,14 +11,15 @@ demo: install
 
 install: $(VENV)/.installed
 
-test: lint wheel
+test: lint
 	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/controller
 	$(BIN)/pytest -n 2 --dist worksteal tests/controller --cov --cov-report=term-missing
 
+# The second mypy finds any use of what Windows lacks.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(BIN)/mypy & plain=$$!; $(BIN)/mypy --platform win32 --cache-dir .mypy_cache/windows && wait $$plain
 	$(BIN)/lint-imports
 
 wheel: $(VENV)/.installed-dev

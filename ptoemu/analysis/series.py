@@ -11,6 +11,7 @@ from ptoemu.records.netcdf import Record
 
 Array = NDArray[Any]
 
+PIECE = 100_000  # samples
 SMOOTHED_ABOVE = 8.0  # times the dominant frequency; its third harmonic then loses 0.3 %
 
 
@@ -60,7 +61,8 @@ def bridged(wanted: Array, time: Array, values: Array) -> Array:
 
 def dominant_hertz(step: float, values: Array) -> float:
     """The middle of the spectrum's peak, leaving out drift. NaN for a constant."""
-    level = values - np.polyval(np.polyfit(ramp := np.linspace(-1, 1, len(values)), values, 1), ramp)
+    ramp = np.linspace(-1, 1, len(values))
+    level = values - values.mean() - ramp * (ramp @ values) / (ramp @ ramp)
     power = np.abs(np.fft.rfft(level * np.hanning(len(level))))[2:] ** 2
     if not (len(power) and np.ptp(values) > 0 and power.max() > 0):
         return np.nan
@@ -76,12 +78,21 @@ def velocity_of(time: Array, position: Array) -> Array:
     values = bridged(even, time, position)
     if not (corner := SMOOTHED_ABOVE * dominant_hertz(step, values)) > 0:
         return 0 * position
-    # Turned about each end, so that neither position nor velocity jumps there.
-    drift = (values[-1] - values[0]) / (even[-1] - even[0])
-    values = values - values[0] - drift * (even - even[0])
-    hertz = np.fft.rfftfreq(2 * count - 2, step)
+    # In overlapping pieces, so that a long log takes little memory. The smoother forgets well within the margin.
+    margin, velocity = max(int(10 / (corner * step)), 1000), np.empty(count)
+    for first in range(0, count, piece := max(PIECE, 4 * margin)):
+        start = max(first - margin, 0)
+        found = _smoothed_slope(values[start : first + piece + margin], float(step), corner)
+        velocity[first : first + piece] = found[first - start :][:piece]
+    return np.where(np.isfinite(position), bridged(time, even, velocity), np.nan)
+
+
+def _smoothed_slope(values: Array, step: float, corner: float) -> Array:
+    """Turned about each end, so that neither position nor velocity jumps there."""
+    count, drift = len(values), (values[-1] - values[0]) / (len(values) - 1)
+    values, hertz = values - values[0] - drift * np.arange(count), np.fft.rfftfreq(2 * count - 2, step)
     spectrum = np.fft.rfft(np.concatenate([values, -values[-2:0:-1]])) * 1j * tau * hertz / (1 + (hertz / corner) ** 6)
-    return np.where(np.isfinite(position), bridged(time, even, np.fft.irfft(spectrum)[:count] + drift), np.nan)
+    return np.asarray(np.fft.irfft(spectrum)[:count] + drift / step)
 
 
 def active_span(step: float, values: Array) -> tuple[int, int]:

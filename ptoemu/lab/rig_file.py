@@ -10,7 +10,7 @@ from typing import Any
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab import shipped
-from ptoemu.records.text import read_text
+from ptoemu.records.text import LARGEST_SETTINGS, check_size, read_text
 
 FORMAT = 1
 OVERRIDE = "--set"
@@ -121,6 +121,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    check_size(path, LARGEST_SETTINGS)
     text = read_text(path).replace("\u00a0", " ")
     try:
         return tomllib.loads(text)

@@ -13,6 +13,8 @@ from ptoemu.records.units import split_heading, to_si
 
 SNIFFED_LINES = 400
 _DELIMITERS = ("\t", ";", "|", ",")
+_CELL = r"""(?:"(?:[^"]|""){0,2000}+"|[^",;\t\n]*+)"""
+_BROKEN_ROW = re.compile(rf"^{_CELL}(?:[,;\t]{_CELL})++$", re.MULTILINE)
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 
@@ -26,7 +28,11 @@ class Parts:
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
-    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
+    """A cell in quotes may hold line breaks, as a spreadsheet's notes do. Its row has the number of its first line."""
+    if '"' in text:
+        text = _BROKEN_ROW.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)
+    lines = enumerate(text.split("\n"), 1)
+    return [(number, line) for number, line in lines if line.strip(' \t,;"') and not line.startswith("```")]
 
 
 def numeric_parts(path: Path, text: str) -> Parts:

@@ -20,7 +20,9 @@ PEAK_PERIODS = ("period", "tp", "t", "peak period", "wave period", "sea.period")
 OCCURRENCES = ("occurrence", "probability", "weight", "jpd", "hours")
 OVER_TP = {"tp": 1.0, "te": 0.8572, "tz": 0.7104}  # in a Bretschneider sea
 _KINDS = {"tp": r"\bt_?p\b|peak", "te": r"\bt_?e\b|energy period", "tz": r"\bt_?(z|02|m02)\b|zero|average period"}
-_BIN = re.compile(r"([<>]=?|[\u2264\u2265])?\s*([\d.,]+)(?:\s*(?:-|\u2013|to)\s*([\d.,]+))?\s*(?:m|s|sec)?")
+_BIN = re.compile(
+    r"([<>]=?|[\u2264\u2265])?\s*([\d.,]+(?:[eE][-+]?\d+)?)(?:\s*(?:-|\u2013|to)\s*([\d.,]+))?\s*(?:m|s|sec)?"
+)
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,12 @@ def _from_grid(path: Path, rows: list[Row]) -> Scatter:
         down = centres([cells[left] if len(cells) > left else "" for _, cells in body])
     except (StopIteration, ValueError):
         down = {}
-    if not down:
-        way_out = "Give periods across and heights down, or the columns height, period and occurrence."
+    # Numbers further left mean that the first period was not understood, or that the heights take two columns.
+    if not down or (left and len(centres([cells[left - 1] for _, cells in body if len(cells) >= left])) > 1):
+        way_out = "Give periods across and one column of heights down, or the columns height, period and occurrence."
         raise InputError(f"{path}: is not a scatter table.\n{way_out}")
+    if len(across) <= max(across) - min(across) or (np.diff(list(across.values())) <= 0).any():
+        raise InputError(f"{path}, line {rows[top][0]}: is not a rising row of periods.\nCorrect it.")
     found = []
     for row, column in ((row, column) for row in down for column in across if column < len(body[row][1])):
         line, cell = body[row][0], body[row][1][column]

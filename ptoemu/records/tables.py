@@ -1,6 +1,7 @@
 """The reader of users' tables. It takes files as people save them, and asks rather than guess."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import chain
@@ -13,11 +14,10 @@ from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import NUMERIC, decimal_mark, folded, to_number
 from ptoemu.records.layout import SNIFFED_LINES, labelled_parts, numeric_parts
 from ptoemu.records.matlab import is_matlab, matlab_columns
-from ptoemu.records.text import read_text
+from ptoemu.records.text import check_size, read_text
 from ptoemu.records.units import split_heading, to_si
 from ptoemu.records.workbook import is_workbook, sheet_as_text
 
-LARGEST_FILE = 4 * 2**30
 _LONG = 300_000  # characters, beyond which reading cell by cell is slow
 _TIME_NAMES = ("time", "t", "timestamp", "elapsed", "elapsedtime", "seconds", "times", "zeit", "tid", "temps", "tiempo")
 
@@ -35,7 +35,7 @@ class Table:
     path: Path
     headings: list[str]
     units: list[str]
-    lines: Sequence[int]  # of each row, in the file
+    lines: Sequence[int] | NDArray[np.int_]  # of each row, in the file
     cells: list[list[str]] = field(default_factory=list)
     numbers: NDArray[np.float64] | None = None  # in place of the cells, if they are all numbers
 
@@ -124,12 +124,12 @@ class Table:
         if self.numbers is not None:
             return self.numbers[:, index]
         cells = [row[index] for row in self.cells]
-        try:
-            return np.array(cells, dtype=float)
-        except ValueError:
-            pass
+        decimal = decimal_mark(chain(cells, *self.cells[:SNIFFED_LINES]))
+        if decimal != ",":  # or 7.850 would pass for less than eight
+            with suppress(ValueError):
+                return np.array(cells, dtype=float)
         doubtful = next((row for row, cell in enumerate(cells) if "," in cell and NUMERIC.fullmatch(cell)), None)
-        decimal = "." if doubtful is None else decimal_mark(chain(cells, *self.cells[:SNIFFED_LINES]))
+        decimal = "." if doubtful is None and decimal is None else decimal
         if decimal is None:
             raise InputError(
                 f'{self.path}, line {self.lines[doubtful or 0]}: the comma in "{cells[doubtful or 0]}" could mark '
@@ -163,38 +163,55 @@ class Table:
 
 
 def table_text(path: Path) -> str:
-    if path.is_file() and path.stat().st_size > LARGEST_FILE:
-        raise InputError(f"{path}: is larger than {LARGEST_FILE >> 30} GB.\nSplit it, or leave out some columns.")
+    check_size(path)
     return sheet_as_text(path) if is_workbook(path) else read_text(path)
 
 
 def read_table(path: Path, headed_by: Collection[str] = ()) -> Table:
     """A list that has words among its numbers needs `headed_by`: names, of which its heading has one or more."""
     if is_matlab(path):
+        check_size(path)
         headings, units, numbers = matlab_columns(path)
         return Table(path, headings, units, range(1, len(numbers) + 1), numbers=numbers)
     text = table_text(path)
-    if len(text) > _LONG and not headed_by and (table := _all_at_once(path, text)):
+    if len(text) > _LONG and not headed_by and (table := _in_blocks(path, text)):
         return table
     parts = (labelled_parts(path, text, headed_by) if headed_by else None) or numeric_parts(path, text)
     return Table(path, parts.headings, parts.units, [line for line, _ in parts.rows], [row for _, row in parts.rows])
 
 
-def _all_at_once(path: Path, text: str) -> Table | None:
-    """None unless every line after the heading is a full row of plain numbers."""
+def _in_blocks(path: Path, text: str) -> Table | None:
+    """A long log of numbers. Only a block that has some oddity is read cell by cell. None if there are words."""
     try:
         parts = numeric_parts(path, text[: _LONG // 2].rpartition("\n")[0])
-        first = parts.rows[0][0]
-        body = text.split("\n", first - 1)[-1].rstrip()
-        if (
-            parts.delimiter != ","
-            and decimal_mark(chain(*(cells for _, cells in parts.rows))) == ","
-            and "." not in body
-        ):
-            body = body.replace(",", ".")
-        numbers = np.loadtxt(body.split("\n"), delimiter=parts.delimiter, comments=None, ndmin=2)
+        line, width = parts.rows[0][0], len(parts.headings)
+        *above, sample, _ = text[:_LONG].split("\n", line)
+        commas = parts.delimiter != "," and decimal_mark(chain(*(cells for _, cells in parts.rows))) == ","
+        at, blocks, lines = sum(len(each) + 1 for each in above), [], []
+        while at < len(text):
+            end = max(text.find("\n", at + _LONG), 0) or len(text)
+            end = len(text) if len(text) - end < _LONG // 2 else end
+            block = text[at:end].rstrip("\n") if end == len(text) else text[at:end]
+            rows = (block.replace(",", ".") if commas and "." not in block else block).split("\n")
+            numbers, own = _plain_numbers(rows, parts.delimiter), np.arange(len(rows))
+            if numbers is None or numbers.shape != (len(rows), width):
+                # Between two sound rows, so that its ends are not taken for a title or a footer.
+                last = [sample] * (end < len(text))
+                found = numeric_parts(path, "\n".join([*above, sample, block, *last]))
+                kept = found.rows[1 : -1 if last else None]
+                table = Table(path, found.headings, found.units, [n for n, _ in kept], [cells for _, cells in kept])
+                numbers = np.column_stack([table._numbers(index) for index in range(width)])
+                own = np.array(table.lines, int) - len(above) - 2
+            blocks.append(numbers)
+            lines.append(line + own)
+            at, line = end + 1, line + len(rows)
+    except (ValueError, IndexError):
+        return None
+    return Table(path, parts.headings, parts.units, np.concatenate(lines), numbers=np.concatenate(blocks))
+
+
+def _plain_numbers(rows: list[str], delimiter: str | None) -> NDArray[np.float64] | None:
+    try:
+        return np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2) if any(rows) else None
     except ValueError:
         return None
-    if numbers.shape != (body.count("\n") + 1, len(parts.headings)):
-        return None
-    return Table(path, parts.headings, parts.units, range(first, first + len(numbers)), numbers=numbers)

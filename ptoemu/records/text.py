@@ -13,10 +13,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+LARGEST_TABLE, LARGEST_SETTINGS = 2000, 4  # MB
+
+
+def check_size(path: Path, megabytes: int = LARGEST_TABLE) -> None:
+    if path.is_file() and (size := path.stat().st_size / 1e6) > megabytes:
+        way_out = (
+            "Split it, or leave out some columns." if megabytes == LARGEST_TABLE else "Check that it is the right file."
+        )
+        raise InputError(f"{path}: has {size:.0f} MB, and the most is {megabytes} MB.\n{way_out}")
 
 
 def read_text(path: Path) -> str:
     """A file as Notepad, Excel or a logger saved it, with every kind of line ending turned into a line feed."""
+    check_size(path)
     try:
         data = path.read_bytes()
     except FileNotFoundError:

@@ -8,6 +8,7 @@ from helpers import pto, pto_json
 
 from ptoemu import InputError
 from ptoemu.lab.scoring import Extras, score_paths
+from ptoemu.records.scatter import read_scatter
 
 # Tp and Hs of the Prize's table 1. In a Bretschneider sea Te is 0.8572 Tp.
 IWS = [(7.31, 2.34), (9.86, 2.64), (11.52, 5.36), (12.71, 2.06), (15.23, 5.84), (16.5, 3.26)]
@@ -83,6 +84,7 @@ def test_the_costs_of_oes_subtask_4():
 SCATTERS = {
     "list": ["Hs,Tp,occurrence", "1,6,0.3", "1,8,0.2", "2,6,0.1", "2,8,0.3"],
     "grid in percent": ["Site A, in %", "Hs \\ Tp;6;8", "1;30,0;20,0", "2;10,0;30,0"],
+    "grid with decimal commas": ["Hs/Tp;6,0;8,0", "1,0;0,3;0,2", "2,0;0,1;0,3"],
     "bins in hours": ["hours,Tp,", ",5-7,7-9", "0.5-1.5,2628,1752", "1.5-2.5,876,2628", "Total,3504,4380"],
     "energy periods": ["Hm0,Te,probability", "1,5.1432,0.3", "1,6.8576,0.2", "2,5.1432,0.1", "2,6.8576,0.3"],
 }
@@ -100,6 +102,12 @@ def test_a_year_of_a_device_two_metres_wide(form):
     by_height = [each["energy_weighted"] for each in found.figures["energy_weighted_occurrence"]["height"]]
     assert by_height == pytest.approx([3.4 / 15.4, 12 / 15.4], rel=1e-3)
     assert "covers 90.0%" in found.warnings[0]
+
+
+@pytest.mark.parametrize("top", ["Hs/Tp,six,7,8", "Hs/Tp,6,x,8", "Hs/Tp,8,7,6"])
+def test_a_grid_whose_periods_are_not_all_understood_is_refused(top):
+    with pytest.raises(InputError, match="periods"):
+        read_scatter(written("site.csv", top, "1,0.3,0.2,0.1", "2,0.1,0.1,0.2"))
 
 
 def test_seas_beyond_those_tested_are_left_out_and_named():

@@ -65,7 +65,7 @@ def test_a_spreadsheet_is_a_plan():
         ["a", 5, 1.2, 7, 2],
         ["b", 8, 1.5, None, 1, 9],
     )
-    for row in (["Week 12"], [], *rows):
+    for row in (["Week 12"], [], *rows[:2], ["Afternoon"], rows[2]):
         book.active.append(row)
     book.save("plan.xlsx")
     tests = schedule_of(Path("plan.xlsx"), Choices("wavestar")).tests
@@ -86,6 +86,7 @@ def test_a_spreadsheet_is_a_plan():
         ("p.toml", PLAN.replace("format = 1", "format = 2"), "Upgrade"),
         ("p.csv", "height,period,dampng\n0.04,1,3\n", '"damping"'),
         ("p.csv", "height,period\n0.04,1\n-1,1\n", "Test 2"),
+        ("p.csv", "height,period\n0.04,1\n0.05,#REF!\n", "line 3"),
     ],
 )
 def test_a_mistake_in_a_plan_is_found_before_any_test_runs(name, text, words):

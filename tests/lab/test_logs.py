@@ -11,6 +11,7 @@ from helpers import pto_json, shared
 from scipy.io import savemat
 
 from ptoemu import InputError
+from ptoemu.analysis import series
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab.logs import LogOptions, analyse_log
 
@@ -77,7 +78,11 @@ def test_every_form_gives_the_figures_of_the_clean_file(form):
     assert found["verdict"] == "pass"
 
 
-def test_velocity_from_a_noisy_position_has_no_lag():
+def test_velocity_from_a_noisy_position_has_no_lag(monkeypatch):
+    whole = series.velocity_of(LONG, np.sin(5 * LONG))
+    monkeypatch.setattr(series, "PIECE", 100)
+    assert series.velocity_of(LONG, np.sin(5 * LONG)) == pytest.approx(whole, abs=1e-4)
+    assert whole[9:-9] == pytest.approx(5 * np.cos(5 * LONG[9:-9]), abs=2e-3)
     noisy = motion()[0] + np.random.default_rng(1).normal(0, 1e-4, len(TIME))
     axis = analysed({"t": TIME, "heave": noisy, "force": columns()[:, 2]}, *MAPS)["axes"][0]
     assert axis["realised_damping"] == pytest.approx(DAMPING, rel=0.005)

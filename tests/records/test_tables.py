@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from ptoemu.errors import InputError
+from ptoemu.lab.rig import load_rig
+from ptoemu.records import tables
 from ptoemu.records.tables import read_table
 
 CLEAN = "Time [s],Heave [m],Force [N]\n0,0.0125,-1250.5\n0.01,-0.5,3\n0.02,0.002,4e-3\n"
@@ -21,6 +23,8 @@ FORMS = {
     "units row": b"TIME,heave,force\nms,mm,kN\n0,12.5,-1.2505\n10,-500,0.003\n20,2,0.000004\n",
     "quoted thousands": CLEAN.replace("-1250.5", '"-1,250.5"').encode(),
     "clock times": b"Time,Heave,Force\n14:05:09.99,0.0125,-1250.5\n14:05:10.00,-0.5,3\n14:05:10.01,0.002,4e-3\n",
+    "thousands with points": b"Time;Heave [um];Force\n0;12.500;-1.250,5\n0,01;-500.000;3\n0,02;2.000;0,004\n",
+    "a note on two lines": CLEAN.replace("[N]", "[N],Note").replace(",3\n", ',3,"5"" of\nwater"\n').encode(),
     "an index column": b",t (s),Heave (m),Force\n0,5,0.0125,-1250.5\n1,5.01,-0.5,3\n2,5.02,0.002,4e-3\n",
 }
 
@@ -70,3 +74,27 @@ def test_what_cannot_be_known_is_refused(tmp_path, text, words):
 
     with pytest.raises(InputError, match=words):
         read()
+
+
+@pytest.mark.parametrize("form", ["plain", "decimal commas", "odd", "with words"])
+def test_a_long_table_is_read_in_blocks_as_it_would_be_cell_by_cell(tmp_path, monkeypatch, form):
+    random = np.random.default_rng(1)
+    lines = [f"{n / 100},{x:.5g},{n % 7}" for n, x in enumerate(random.normal(size=3000))]
+    for at in random.integers(1, 3000, 40 * (form == "odd")):
+        lines[at] = random.choice(["", f"{at / 100},,1", "# paused", "t,x,y", f"{at / 100},#N/A,", f"{at / 100},2"])
+    lines[2000] += "oops" * (form == "with words")
+    text = "\n".join(["Title", "t,x,y", *lines, "End of the log", ""])
+    text = text.replace(",", ";").replace(".", ",") if form == "decimal commas" else text
+    slowly = table(tmp_path, text)
+    monkeypatch.setattr(tables, "_LONG", 1000)
+    quickly = table(tmp_path, text)
+    assert (list(quickly.lines), quickly.numbers is None) == (slowly.lines, form == "with words")
+    assert np.array_equal(quickly.column("x").values, slowly.column("x").values, equal_nan=True)
+
+
+@pytest.mark.parametrize(("name", "size", "read"), [("log.csv", 2001e6, read_table), ("rig.toml", 5e6, load_rig)])
+def test_a_file_beyond_its_limit_is_refused_unread(tmp_path, name, size, read):
+    with (tmp_path / name).open("wb") as file:
+        file.truncate(int(size))
+    with pytest.raises(InputError, match="the most is"):
+        read(tmp_path / name)

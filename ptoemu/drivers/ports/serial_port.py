@@ -3,6 +3,7 @@
 import errno
 import os
 import select
+import sys
 import time
 from contextlib import suppress
 
@@ -27,7 +28,8 @@ class SerialPort:
             raise LinkError(_cannot_open(url, error)) from None
         # An FTDI adapter otherwise holds a short reply for 16 ms. Only Linux has this switch, and only on real ports.
         with suppress(AttributeError, NotImplementedError, ValueError, OSError):
-            self._port.set_low_latency_mode(True)
+            if sys.platform == "linux":
+                self._port.set_low_latency_mode(True)
         self._descriptor: int | None = None
         with suppress(AttributeError, OSError):
             self._descriptor = self._port.fileno()

@@ -80,6 +80,8 @@ def read_toml_plan(path: Path) -> Plan:
     tables = read_toml(path)
     if "tests" not in tables and tables.keys() & {"extends", "linkage", "limits"}:
         raise InputError(f"{path}: is a rig file, not a plan.\nGive a plan, and this with --rig.")
+    if "tests" not in tables:
+        raise InputError(f"{path}: lists no tests.\nAdd a [[tests]] for each; pto init aalborg gives an example.")
     return validate(Plan, [Layer(str(path), tables)], str(path))
 
 
@@ -115,6 +117,9 @@ def read_sheet_plan(path: Path, units: Units, irregular: bool, warnings: list[st
             test[last] = value
     for line, test in zip(table.lines, plan["tests"], strict=True):
         validate(TestEntry, [Layer(f"{path}, line {line}", test)], str(path))
+        if test.keys() <= {"name", "note"}:
+            warnings.append(f"Line {line} of the plan sets nothing, so it was taken for a title.")
+    plan["tests"] = [test for test in plan["tests"] if test.keys() - {"name", "note"}]
     return validate(Plan, [Layer(str(path), plan)], str(path))
 
 
@@ -127,6 +132,9 @@ def _column(table: Table, heading: str, key: str, units: Units) -> list[Any]:
         if not key.startswith("set."):
             raise
         return [parse_overrides([f"key={word}"])["key"] if word else None for word in table.words(heading)]
+    for line, word in zip(table.lines, table.words(heading), strict=True):
+        if word.startswith("#") or word.lower() == "nan":
+            raise InputError(f'{table.path}, line {line}: "{heading}" is {word}.\nMend the formula, or leave it empty.')
     group, _, name = key.partition(".")
     wanted = "s" if group == "phases" else {"height": "m", "period": "s", "direction": "rad"}.get(name)
     wanted = scales.law_units(units).get(name) if group == "law" else wanted

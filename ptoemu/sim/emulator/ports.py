@@ -92,6 +92,8 @@ def free_udp_port() -> int:
 class SerialLine:
     """A pseudo-terminal, which garbles both ways if the host sets another baud rate. Windows gets a socket:// URL."""
 
+    _master: int
+
     def __init__(self, board: Switchboard, baud: int | None, on_data: OnData) -> None:
         self._on_data = on_data
         self._client: Connection | None = None
