@@ -43,7 +43,7 @@ if __name__ == "__main__":
             against_theory(f"`owc` as shipped, {volume} m3 of air", "owc", cases, "pneumatic_power_w")
         for path in rm3:
             pto_json("hydro", path, "--dof=3", "--dof=9", "--scale=20", "--between", "--rig=rm3.toml")
-            seas = [{"sea.period": period} for period in (1.1, 1.35, 1.8, 2.7, 3.5)] + [jonswap(0.1, 1.8)]
-            against_theory(
-                "RM3", "rm3.toml", [ideal | sea | {"law.damping": 670, "analysis.start": 25} for sea in seas]
-            )
+            # The spar rings for long. An irregular sea is whole only over the default window.
+            seas = [{"sea.period": period, "analysis.start": 25} for period in (1.1, 1.35, 1.8, 2.7, 3.5)]
+            cases = [ideal | sea | {"law.damping": 670} for sea in (*seas, jonswap(0.1, 1.8))]
+            against_theory("RM3", "rm3.toml", cases)

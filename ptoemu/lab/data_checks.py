@@ -9,7 +9,7 @@ import numpy as np
 from ptoemu.analysis.findings import Finding, graded, judged, worst
 from ptoemu.analysis.health import ChannelHealth, ClockHealth
 from ptoemu.analysis.power import statistical_peak
-from ptoemu.analysis.seaway import CHECKS, Seaway, check_waves
+from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
 from ptoemu.analysis.series import evenly
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.records.netcdf import Record
@@ -63,10 +63,10 @@ def check_record(subject: Subject, of_the_pto: Sequence[Finding]) -> dict[str, A
     for gauge, seaway in seaways.items():
         if seaway:
             gauges.append({"name": gauge, **seaway.figures(regular, *subject.water)})
-        if gauge == subject.gauges[0] and subject.window:
-            findings += check_waves(seaway, subject.sea, regular)
-    if not (subject.gauges and subject.window):
-        reason = "there is no steady part" if subject.gauges else "there is no wave gauge"
+    if subject.gauges and subject.window and np.ptp(subject.window) > (FEWEST_REGULAR - 0.01) * subject.period:
+        findings += check_waves(seaways[subject.gauges[0]], subject.sea, regular)
+    else:
+        reason = "the steady part is too short" if subject.gauges else "there is no wave gauge"
         findings += [Finding(item, "skipped", reason) for item in CHECKS]
     return {
         "verdict": worst(finding.verdict for finding in findings),

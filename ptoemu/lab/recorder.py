@@ -43,7 +43,7 @@ class Recorder:
         self.folder = folder
         self.warnings = list(dict.fromkeys(warnings))
         self.fault: Event | None = None
-        self.latched: str | None = None  # the cause of a fault that has not been cleared
+        self._latched: dict[str | None, str] = {}  # by axis; replaced whole, since another thread reads it
         self._anomalies = 0
         self._disk_failed = False
         self.refusal: str | None = None  # why the hardware could not be started
@@ -57,6 +57,11 @@ class Recorder:
         self._last_time = 0.0
         self._end: Event | None = None
         self._stop_reason: str | None = None
+
+    @property
+    def latched(self) -> str | None:
+        """The cause of the first fault that has not been cleared."""
+        return next(iter(self._latched.values()), None)
 
     def prepare(self) -> None:
         """Write the settings, and the summary that stands if every process is killed."""
@@ -173,13 +178,14 @@ class Recorder:
             self._stop_reason = self._stop_reason or event.get("reason")
         elif event["kind"] == "fault":
             named = len(self._rig.axes) > 1 and "axis" in event
-            self.fault = self.fault or event | {"cause": f"Axis {event.get('axis')}: " * named + event["cause"]}
+            cause = f"Axis {event.get('axis')}: " * named + event["cause"]
+            self.fault = self.fault or event | {"cause": cause}
             self._trips += self.latched is None
             most = min(axis.safety.most_trips for axis in self._rig.axes.values())
             self.locked_out |= event.get("reaction") in ("hold", "drive_off") or self._trips >= most
-            self.latched = self.latched or event["cause"]
+            self._latched = self._latched | {(axis := event.get("axis")): self._latched.get(axis, cause)}
         elif event["kind"] == "state" and event["state"] != "fault":
-            self.latched = None
+            self._latched = {axis: cause for axis, cause in self._latched.items() if axis != event["axis"]}
         elif event["kind"] == "anomaly":
             self._anomalies += 1
             if event["serious"] and event["text"] not in self.warnings:

@@ -89,6 +89,8 @@ def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
         p for p in found.places if p.test.name in redo or not (p.done or redo or (only and p.test.name not in only))
     ]
     _announce(found, places, real_waves)
+    emulated = options.emulate or (wired and all(axis.drive.emulated for axis in tests[0].rig.axes.values()))
+    desk.board.source = "emulator" if emulated else "hardware" if wired else "simulator"
     try:
         if wired or options.realtime or wait != "none":
             _in_the_tank(found, places, options, wait, real_waves, desk)
@@ -118,9 +120,8 @@ def _announce(found: Campaign, places: list[Place], real_waves: bool) -> None:
         cause = f"the records need about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
         raise InputError(f"{found.path}: {cause}.\nMake room, lower loop.rate_hz, or give another --out.")
     time = span(sum(place.test.tank_time for place in places))
-    print(
-        f"{len(places)} of {len(found.places)} tests to run: {time} in a tank, {needed / 1e9:.2g} GB.", file=sys.stderr
-    )
+    size = f"{needed / 1e9:.1f} GB" if needed > 1e9 else f"{needed / 1e6:.0f} MB"
+    print(f"{len(places)} of {len(found.places)} tests to run: {time} in a tank, and {size}.", file=sys.stderr)
     print(f"If it is interrupted, resume with: pto campaign {short(found.path)}", file=sys.stderr, flush=True)
 
 

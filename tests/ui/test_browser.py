@@ -1,6 +1,7 @@
 """The console's page, in a real browser."""
 
 import os
+import re
 import shutil
 import signal
 
@@ -79,7 +80,7 @@ def test_a_fault_of_an_array_is_in_words_and_a_lost_connection_leaves_no_old_num
     with console("run", "aalborg-array", fault) as (process, operator, _):
         page = opened(browser, operator, trouble)
         expect(page.locator("#state")).to_have_text("FAULT")
-        expect(page.locator("#alert")).to_contain_text("Check the load cell")
+        expect(page.locator("#alert")).to_contain_text(re.compile("Axis float2.*Check the load cell", re.S))
         expect(page.locator("#axes tr")).to_have_count(6)
         os.kill(process.pid, signal.SIGSTOP)
         expect(page.locator("#state")).to_have_text("NO CONNECTION")

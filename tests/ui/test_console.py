@@ -84,7 +84,8 @@ def test_a_campaign_waits_for_next_test():
     phases = "phases = { building = 1, measuring = 2.2, settling = 0 }"
     Path("plan.toml").write_text(f'rig = "wavestar"\n{phases}\ntests = [{{ name = "a" }}, {{ name = "b" }}]')
     with console("campaign", "plan.toml") as (process, operator, _):
-        assert "Test 1 of 2" in operator.reaches("waiting")["progress"]["title"]
+        status = operator.reaches("waiting")
+        assert ("Test 1 of 2" in status["progress"]["title"], status["source"]) == (True, "simulator")
         operator.do("next")
         operator.sees(lambda status: "redo" in status["answers"] and status["progress"]["done"] == 1)
         operator.do("next", answer="quit")

@@ -33,6 +33,7 @@ class Board:
         self.ending: dict[str, Any] | None = None  # of the last run
         self.closing = False
         self.message = ""
+        self.source: str | None = None  # of the runs to come
         self.progress: dict[str, Any] | None = None
         self.can_go_on = False  # within a run
         self._answers: Sequence[str] = ()
@@ -61,7 +62,7 @@ class Board:
             "closing": self.closing,
         }
         if (run := self.run) is None:
-            return about | {"state": "waiting" if self._answers else "starting", "axes": []}
+            return about | {"state": "waiting" if self._answers else "starting", "source": self.source, "axes": []}
         figures, (body, motor) = run.figures(), run.rig.units
         axes = [
             axis
