@@ -49,7 +49,7 @@ def read_column(path: Path, modes: Sequence[str]) -> Column:
 
     coupling, used = np.zeros((len(rows), len(modes)), complex), set()
     for index, mode in enumerate(modes):
-        for stem in (f"{mode}_coupling", *["coupling"] * (len(modes) == 1)):
+        for stem in (f"{mode}_coupling", *(["coupling"] if len(modes) == 1 else [])):
             if {table.find(f"{stem}_real"), table.find(f"{stem}_imag")} != {None}:
                 coupling[:, index] = complex_of(f"{stem}_real", f"{stem}_imag")
                 used |= {table.find(f"{stem}_real"), table.find(f"{stem}_imag")}

@@ -15,7 +15,7 @@ def _places(omega: Array, found: Array) -> str:
     starts, ends = (np.flatnonzero(np.diff(found.astype(int), prepend=0, append=0) == step) for step in (1, -1))
     edges = ((f"{omega[a]:.3g}", f"{omega[b - 1]:.3g}") for a, b in zip(starts, ends, strict=True))
     spans = [" to ".join(dict.fromkeys(pair)) for pair in edges]
-    return ", ".join(spans[:4]) + " rad/s" + f" and {len(spans) - 4} more places" * (len(spans) > 4)
+    return ", ".join(spans[:4]) + " rad/s" + (f" and {len(spans) - 4} more places" if len(spans) > 4 else "")
 
 
 def flaws(table: Coefficients) -> list[str]:

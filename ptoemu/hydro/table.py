@@ -64,7 +64,7 @@ def write_coefficients(table: Coefficients, path: Path) -> None:
             [*names, "added_mass_infinite"],
             [*columns, np.full(len(table.omega), table.added_mass_infinite)],
         )
-    rows = (",".join(f"{value:.8g}" * bool(value == value) for value in row) for row in zip(*columns, strict=True))
+    rows = (",".join((f"{value:.8g}" if value == value else "") for value in row) for row in zip(*columns, strict=True))
     path.write_text("\n".join([",".join(names), *rows]) + "\n", encoding="utf-8")
 
 

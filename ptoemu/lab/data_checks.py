@@ -170,14 +170,14 @@ def force_tracking(errors: Mapping[str, float], allowance: float = 1.0) -> Findi
     if not errors:
         return Finding("force tracking", "skipped", "there is no measured force to compare with a target")
     name, error = max(errors.items(), key=lambda pair: pair[1])
-    figure, most = f"{error:.1%} rms" + f" on {name}" * (len(errors) > 1), FORCE_ERROR * allowance
+    figure, most = f"{error:.1%} rms" + (f" on {name}" if len(errors) > 1 else ""), FORCE_ERROR * allowance
     return graded("force tracking", error, most / 2, most, figure, "Run pto check and pto calibrate.")
 
 
 def end_stops(hits: Mapping[str, int]) -> Finding:
     if not hits:
         return Finding("end stops", "skipped", "the stroke is not known")
-    told = [f"{count} hits" + f" on {name}" * (len(hits) > 1) for name, count in hits.items() if count]
+    told = [f"{count} hits" + (f" on {name}" if len(hits) > 1 else "") for name, count in hits.items() if count]
     return _listed(
         "end stops", told, "The PTO is not the one asked for while they act. Use more damping, or smaller waves."
     )

@@ -94,7 +94,7 @@ class Identification:
         self._name, self._axis, self._body = name, self._trials.rig.axes[name], body
         self._resonance, self._label = (
             sqrt(body.stiffness / body.inertia),
-            f" {name}" * (len(self._trials.rig.axes) > 1),
+            f" {name}" if len(self._trials.rig.axes) > 1 else "",
         )
 
     def run(self) -> Identified:
@@ -160,7 +160,7 @@ class Identification:
             block, blocks = (tau / min(group[0], *np.diff(group)), 2) if together else (tau / group[0], STEADY_PERIODS)
             each = self._amplitude(group) / (len(group) / 2 if len(group) > 2 else len(group))
             law = {"kind": "multisine", "amplitude": each, "frequencies_hz": [w / tau for w in group], "start": START}
-            name = f"radiation{self._label}" + f" {group[0]:g}" * (not together)
+            name = f"radiation{self._label}" + (f" {group[0]:g}" if not together else "")
             taken = self._take(name, START + FADE + block * (blocks + 1.2 if together else self._plan.periods) + 1, law)
             if (window := self._window(name, taken, ("position", "force"), group, block, blocks)) is not None:
                 for omega, (force, position) in zip(group, self._phasors(window.of(taken.time), group), strict=True):

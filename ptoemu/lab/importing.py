@@ -22,7 +22,6 @@ from ptoemu.hydro.solvers.solution import RIGID, USUAL_DENSITY, Array, Mode, Poi
 from ptoemu.hydro.solvers.wamit import read_wamit
 from ptoemu.hydro.table import FEWEST_FREQUENCIES
 
-POOR_FIT = 0.03
 NEGLIGIBLE = 1e-4  # of the largest excitation in any mode
 UNEXCITED = "Waves from this heading do not excite this mode. Try another --dof or --heading."
 
@@ -91,9 +90,11 @@ def _for_each(given: Sequence[Any], count: int, flag: str) -> list[Any]:
 
 
 def _modes(solution: Solution, request: Request) -> list[Mode]:
-    only = [str(solution.modes[0].number)] * (len(solution.modes) == 1)
+    only = [str(solution.modes[0].number)] if len(solution.modes) == 1 else []
     if not (
-        dofs := [part for text in request.dofs for part in text.split(",")] or ["pitch"] * bool(request.hinges) or only
+        dofs := [part for text in request.dofs for part in text.split(",")]
+        or (["pitch"] if request.hinges else [])
+        or only
     ):
         listed = ", ".join(f"{mode.number} ({mode.name or RIGID[mode.rigid]})" for mode in solution.modes)
         raise InputError(f"--dof is missing.\nGive the mode that the PTO works in, by name or number: {listed}.")
@@ -126,7 +127,8 @@ def import_table(path: Path, request: Request) -> Imported:
     table = _scaled(full, Froude(ratio, (solution.density or USUAL_DENSITY) / density), units)
     table, fit, figures = _fit_one(table, notes) if len(modes) == 1 else _fit_together(table, notes)
     excited = np.abs(full.excitation).max(axis=0) > NEGLIGIBLE * np.nanmax(np.abs(solution.excitation))
-    notes += [UNEXCITED] * (not excited.any())
+    if not excited.any():
+        notes.append(UNEXCITED)
     inertias, stiffnesses = (
         _for_each(request.inertias, len(modes), "--inertia"),
         _for_each(request.stiffnesses, len(modes), "--stiffness"),

@@ -80,7 +80,9 @@ def _pto(path: Path, name: str, time: Array, own: Mapping[str, Mapped], options:
         )
     for other, factor in (("pressure", 1.0), ("head", options.sea.density * GRAVITY)):
         if "flow" in own and other in own:
-            words = f'"{own["flow"].heading}" x "{own[other].heading}"' + f" x {factor:g} N/m3" * (other == "head")
+            words = f'"{own["flow"].heading}" x "{own[other].heading}"' + (
+                f" x {factor:g} N/m3" if other == "head" else ""
+            )
             return Pto(name, words, factor * own["flow"].values * own[other].values, 1.0, own)
     if "pressure" in own:
         if options.alpha is None:
@@ -128,7 +130,7 @@ def _sign(pto: Pto, used: Array, options: LogOptions, warnings: list[str]) -> fl
         "as --absorbing says" if options.absorbing else "since its mean is" if clear else "though its mean is near zero"
     )
     words = f"{pto.words} was taken as absorbing when {'positive' if sign > 0 else 'negative'}, {reason}."
-    warnings.append(words + " --absorbing sets that." * (not options.absorbing))
+    warnings.append(words + (" --absorbing sets that." if not options.absorbing else ""))
     return sign
 
 
@@ -167,7 +169,7 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
     time, columns = table.time(time_column), mapped_columns(table, maps)
     timed = np.isfinite(time)
     time, columns = time[timed], [replace(each, values=each.values[timed]) for each in columns]
-    warnings = [f"{(~timed).sum()} rows have no time, and were left out."] * (not timed.all())
+    warnings = [f"{(~timed).sum()} rows have no time, and were left out."] if not timed.all() else []
     if assumed := [each.heading for each in columns if each.assumed]:
         warnings.append(f"No unit is given for {', '.join(assumed)}, so SI was taken.")
     owners = list(dict.fromkeys(each.owner for each in columns if each.channel in _OF_A_PTO))
@@ -178,7 +180,8 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
         raise InputError(
             f'--map: PTO "{lacking}" has too few channels for a power.\nGive it a force and a velocity, or their like.'
         )
-    warnings += ["No columns make a power, so none is given."] * (not ptos)
+    if not ptos:
+        warnings.append("No columns make a power, so none is given.")
 
     (start, end, period), step = _window(time, columns, options, warnings), float(np.median(np.diff(time)))
     used, seconds = (time >= start) & (time < end), np.minimum(np.gradient(time), 5 * step)
@@ -251,4 +254,4 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
 def _variable_names(columns: list[Mapped]) -> dict[str, Mapped]:
     """As in --map: `force`, or `force2` and `force.left` if there are several."""
     several = {each.channel for each in columns if sum(other.channel == each.channel for other in columns) > 1}
-    return {e.channel + ("." * (not e.owner.isdigit()) + e.owner) * (e.channel in several): e for e in columns}
+    return {e.channel + (("." if not e.owner.isdigit() else "") + e.owner) * (e.channel in several): e for e in columns}

@@ -178,7 +178,7 @@ class Recorder:
             self._stop_reason = self._stop_reason or event.get("reason")
         elif event["kind"] == "fault":
             named = len(self._rig.axes) > 1 and "axis" in event
-            cause = f"Axis {event.get('axis')}: " * named + event["cause"]
+            cause = f"Axis {event['axis']}: {event['cause']}" if named else event["cause"]
             self.fault = self.fault or event | {"cause": cause}
             self._trips += self.latched is None
             most = min(axis.safety.most_trips for axis in self._rig.axes.values())

@@ -157,7 +157,7 @@ class Rig:
 
     def prefix(self, axis: str) -> str:
         """Of the keys that override that axis's tables, whatever the files say."""
-        return f"axes.{axis}." * any("axes" in layer.tables for layer in self.layers)
+        return f"axes.{axis}." if any("axes" in layer.tables for layer in self.layers) else ""
 
     def with_laws(self, laws: Mapping[str, LawCommon]) -> "Rig":
         return replace(

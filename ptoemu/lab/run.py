@@ -79,7 +79,7 @@ class Run:
         self._exchange = Exchange(address)
         self._power = PowerTally()
         self._monitor = Monitor(rig)
-        self._listeners: list[Callable[[Chunk], None]] = [self._monitor.add] * self.realtime
+        self._listeners: list[Callable[[Chunk], None]] = [self._monitor.add] if self.realtime else []
         self._ordering = threading.RLock()
         self._changing = threading.Lock()  # apart from `_ordering`, so that a slow check never holds up the disk
         self._laws = {name: LiveLaw(check) for name, check in setup.built.checks.items()}

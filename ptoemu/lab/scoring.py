@@ -152,7 +152,8 @@ def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> l
         raise InputError(
             f"{path}: has no steady part after the first {UNSCORED:g} s, which are not scored.\nRun for longer."
         )
-    warnings += [f"{path} ended as {run.summary['outcome']}."] * (run.summary["outcome"] != "completed")
+    if run.summary["outcome"] != "completed":
+        warnings.append(f"{path} ended as {run.summary['outcome']}.")
     return [TestResult(device, path.resolve().name, score=parts["score"])]
 
 

@@ -39,7 +39,7 @@ def read_scatter(path: Path) -> Scatter:
     if not rows or (words & set(OCCURRENCES) and words & set(HEIGHTS) and words & {*PEAK_PERIODS, "te", "tz"}):
         table = read_table(path, OCCURRENCES)
         period, often = table.named(*PEAK_PERIODS, "te", "tz"), table.column(table.named(*OCCURRENCES))
-        unit = often.unit or "h" * often.heading.lower().startswith("hours")
+        unit = often.unit or ("h" if often.heading.lower().startswith("hours") else "")
         heights, periods = table.filled(table.named(*HEIGHTS), "m"), table.filled(period, "s")
         kind = period if period in OVER_TP else "tp" if period == "peak period" else None
         return Scatter(heights, periods, as_shares(np.nan_to_num(often.values), unit, path), kind)

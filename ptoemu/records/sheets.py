@@ -11,7 +11,7 @@ from ptoemu.records.folder import plain
 def write_rows(path: Path, rows: Sequence[Mapping[str, Any]], units: Mapping[str, str | None]) -> None:
     """A figure that is missing stays empty. The byte-order mark is what makes Excel read it as UTF-8."""
     names = list(dict.fromkeys(name for row in rows for name in row))
-    lines = [[name + f" [{units.get(name)}]" * bool(units.get(name)) for name in names]]
+    lines = [[name + (f" [{units.get(name)}]" if units.get(name) else "") for name in names]]
     lines += [[plain(row.get(name)) for name in names] for row in rows]
     encoding = "utf-8" if all(str(cell).isascii() for line in lines for cell in line) else "utf-8-sig"
     with path.open("w", newline="", encoding=encoding) as file:

@@ -196,7 +196,7 @@ def _in_blocks(path: Path, text: str) -> Table | None:
             numbers, own = _plain_numbers(rows, parts.delimiter), np.arange(len(rows))
             if numbers is None or numbers.shape != (len(rows), width):
                 # Between two sound rows, so that its ends are not taken for a title or a footer.
-                last = [sample] * (end < len(text))
+                last = [sample] if end < len(text) else []
                 found = numeric_parts(path, "\n".join([*above, sample, block, *last]))
                 kept = found.rows[1 : -1 if last else None]
                 table = Table(path, found.headings, found.units, [n for n, _ in kept], [cells for _, cells in kept])

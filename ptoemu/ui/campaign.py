@@ -160,8 +160,10 @@ def _in_the_tank(
             desk.say(f"\n{heading}")
             desk.say(f"Make {waves_wanted(place.test)}, for {making}. {place.test.note}")
             if wait == "key":
-                words = "Press Enter to arm, then start the waves. Or s to skip, " + "r to redo the last, " * bool(last)
-                answer = desk.ask(words + "q to quit.", ("next", "skip", *["redo"] * bool(last), "quit"))
+                words = "Press Enter to arm, then start the waves. Or s to skip, " + (
+                    "r to redo the last, " if last else ""
+                )
+                answer = desk.ask(words + "q to quit.", ("next", "skip", *(["redo"] if last else []), "quit"))
                 if answer != "next":
                     queue = {"skip": queue[1:], "redo": [last, *queue] if last else queue}.get(answer, [])
                     last = None if answer == "redo" else last
@@ -169,7 +171,11 @@ def _in_the_tank(
             summary = _conduct(place, options, wait, real_waves, desk)
             options, last = replace(options, clear_fault=False), queue.pop(0)
             if wait == "key" and not queue and summary["verdict"] == "fail" and summary["outcome"] == "completed":
-                queue = [place] * (desk.ask("That was the last. Press r to redo it, or q.", ("redo", "quit")) == "redo")
+                queue = (
+                    [place]
+                    if desk.ask("That was the last. Press r to redo it, or q.", ("redo", "quit")) == "redo"
+                    else []
+                )
             if (
                 summary["outcome"] != "completed"
                 or desk.stop.asked
@@ -212,9 +218,8 @@ def present(summary: dict[str, Any], scored: Scored | None, as_json: bool) -> bo
     notes = [f"{row['name']}: {row['problems']}" for row in rows if row["problems"]] + (
         scored.warnings if scored else []
     )
-    notes += [
-        f"{summary['waiting']} tests are left. Resume with: pto campaign {short(Path(summary['folder']))}"
-    ] * bool(summary["waiting"])
+    if summary["waiting"]:
+        notes.append(f"{summary['waiting']} tests are left. Resume with: pto campaign {short(Path(summary['folder']))}")
     files = {key: Path(summary[key]) for key in ("folder", "table", "report")}
     finish(summary | {"warnings": summary["warnings"] + notes * (not as_json)}, [], files, as_json)
     return not any(

@@ -93,7 +93,7 @@ class Desk:
         terminal, told, drawn, logged, logged_state = self._terminal, set[str](), 0.0, 0.0, "starting"
         columns = BarColumn(bar_width=16), TextColumn("{task.description}", markup=False)
         bar = Progress(*columns, console=terminal, transient=True, auto_refresh=False, disable=not terminal.is_terminal)
-        task, news = bar.add_task("", total=run.duration), [KEYS] * (run.realtime and keyboard.is_ours())
+        task, news = bar.add_task("", total=run.duration), [KEYS] if run.realtime and keyboard.is_ours() else []
         while not run.finished:
             keys, status = keyboard.pressed() if run.realtime else "", run.status
             news += self._obey(run, keys)
@@ -138,8 +138,8 @@ def _nudge(run: Conducted, which: int, direction: int) -> list[str]:
             stepped = gain == "stiffness" or not now
             value = now + direction * 0.05 * body.get(gain, 1.0) if stepped else now * NUDGE**direction
             run.set_gains(axis=name, **{gain: float(f"{value:.4g}")})
-            told.append(f"{name}: " * (len(run.laws) > 1) + f"{gain} {value:.4g}")
-    return [", ".join(told)] * bool(told)
+            told.append((f"{name}: " if len(run.laws) > 1 else "") + f"{gain} {value:.4g}")
+    return [", ".join(told)] if told else []
 
 
 def _read_lines(lines: "queue.SimpleQueue[str]") -> None:

@@ -37,7 +37,7 @@ def stand_in(rig: Rig, config: Path, duration: float, out: Path | None, as_json:
                 event = emulation.news.pop(0)
                 lines.append(f"{event['time']:8.3f} s  {event['device']}: {event['text']}")
             with suppress(OSError):
-                print(*lines, sep="\n", end="\n" * bool(lines), file=sys.stderr, flush=True)
+                print(*lines, sep="\n", end="\n" if lines else "", file=sys.stderr, flush=True)
             lines = []
             time.sleep(REFRESH)
     finally:

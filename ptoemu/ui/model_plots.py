@@ -145,7 +145,7 @@ def plot_coupled(table: Coupled, name: str, beside: Coupled | None, other: str, 
                     panel.plot(source.omega[shown], values[shown], color=f"C{mode}", **style)
     for title, panel in panels.items():
         label(panel, title, _OMEGA, "degrees" if "phase" in title else "SI", legend=False)
-    heading = f"Points: {name}" + f". Lines: {other}" * (beside is not None)
+    heading = f"Points: {name}" + (f". Lines: {other}" if beside is not None else "")
     keys = [Patch(color=f"C{mode}") for mode in range(count)]
     figure.legend(keys, table.names, loc="outside upper center", ncols=10, frameon=False, title=heading)
     figure.savefig(target, dpi=100)

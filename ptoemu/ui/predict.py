@@ -30,9 +30,9 @@ def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None
     rows: list[tuple[str, ...]] = [(scale, ""), *_sea_rows(shown)]
     together, columns = [], []
     for axis in shown["axes"]:
-        suffix, curves = f"-{axis['name']}" * (len(rig.axes) > 1), axis["curves"]
+        suffix, curves = f"-{axis['name']}" if len(rig.axes) > 1 else "", axis["curves"]
         with (folder.path / f"curves{suffix}.csv").open("w", newline="", encoding="utf-8") as file:
-            headings = [name + f" [{unit_of(name, units)}]" * bool(unit_of(name, units)) for name in curves]
+            headings = [name + (f" [{unit_of(name, units)}]" if unit_of(name, units) else "") for name in curves]
             csv.writer(file).writerows([headings, *zip(*curves.values(), strict=True)])
         if "resistive_power_w" in curves and "pressure" not in curves:
             power = np.nan_to_num(np.array(curves["resistive_power_w"], float))
@@ -65,7 +65,7 @@ def _array_rows(summary: dict[str, Any]) -> Iterable[tuple[str, ...]]:
         short = [name for name in ("stroke", "force") if axis[f"{name}_suffices"] is False]
         figures = f"{number(axis['mean_power_w'], unit='W')}, capture factor {number(axis['capture_factor'], '.3f')}"
         used = f"stroke {number(axis['stroke_used'], '.0%')}, force {number(axis['force_used'], '.0%')}"
-        yield axis["name"], f"{figures}, {used}" + f": {' and '.join(short).upper()} DO NOT SUFFICE" * bool(short)
+        yield axis["name"], f"{figures}, {used}" + (f": {' and '.join(short).upper()} DO NOT SUFFICE" if short else "")
 
 
 def _sea_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
@@ -133,4 +133,4 @@ def _axis_rows(axis: dict[str, Any], summary: dict[str, Any], regular: bool) -> 
             )
     if limit:
         own = (best["peak_to_average"] or 0) and sqrt(max((best["peak_to_average"] - 1) ** 2 - 1, 0))
-        yield "Net output needs |k / (omega c)|", f"below {limit:.3g}" + f"; here it is {own:.3g}" * bool(own)
+        yield "Net output needs |k / (omega c)|", f"below {limit:.3g}" + (f"; here it is {own:.3g}" if own else "")

@@ -28,7 +28,7 @@ def _show(console: Console, findings: Sequence[Finding], several: bool) -> None:
     table = Table(box=None, show_header=False)
     for finding in findings:
         item = f"{finding.axis}: {finding.item}" if several and finding.axis else finding.item
-        words = Text(finding.figure).append(f"\n{finding.advice}" * bool(finding.advice), _STYLES[finding.verdict])
+        words = Text(finding.figure).append(f"\n{finding.advice}" if finding.advice else "", _STYLES[finding.verdict])
         table.add_row(Text(finding.verdict.upper(), _STYLES[finding.verdict]), item, words)
     if findings:
         console.print(table)
@@ -53,7 +53,7 @@ def check(rig: Rig, options: Options, force: float | None, out: Path | None, as_
         _show(console, result.findings, len(rig.axes) > 1)
         failed = ", ".join(dict.fromkeys(finding.item for finding in result.failed))
         console.print(f"Failed: {failed}." if failed else "Passed.", style="bold red" if failed else "bold green")
-        console.print(f"Records: {trials.folder.path}" + f"\nPlot:    {plot}" * bool(plot), soft_wrap=True)
+        console.print(f"Records: {trials.folder.path}" + (f"\nPlot:    {plot}" if plot else ""), soft_wrap=True)
     return not result.failed
 
 

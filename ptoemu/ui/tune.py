@@ -200,7 +200,10 @@ def _span(ends: list[float], unit: str = "") -> str:
 def _rows(rig: Rig, summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     motor, method = rig.units[1], summary["method"]
     effort = {"sim": f", {summary['runs']} runs", "sweep": f", {len(summary['candidates'])} steps"}.get(method, "")
-    yield "Method", method + effort + f", in a run of {summary.get('tank_time_s', 0):.0f} s" * (method == "sweep")
+    yield (
+        "Method",
+        method + effort + (f", in a run of {summary.get('tank_time_s', 0):.0f} s" if method == "sweep" else ""),
+    )
     if "ratio" in summary:
         yield "Scale", f"full, from 1:{summary['ratio']:g}"
     for name, value in (summary["gains"] or {}).items():

@@ -33,7 +33,7 @@ def plot_outcome(outcome: Outcome, summary: dict[str, Any], target: Path) -> Non
     gains = ", ".join(f"{name} {value:.4g}" for name, value in summary["gains"].items())
     verdict = "Best" if summary["feasible"] else "No gains keep within the limits. Nearest"
     figure.suptitle(
-        f"{verdict} by {outcome.method}" + f": {gains}" * (count <= 3),
+        f"{verdict} by {outcome.method}" + (f": {gains}" if count <= 3 else ""),
         x=0.09,
         ha="left",
         weight="bold",
@@ -71,7 +71,7 @@ def _scale(panel: Axes, axis: Axis, variable: Variable) -> str:
         axis.set_major_locator(FixedLocator([step * 10.0**power for power in range(-9, 10) for step in steps]))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_locator(NullLocator())
-    return variable.name + f" ({variable.unit})" * bool(variable.unit)
+    return variable.name + (f" ({variable.unit})" if variable.unit else "")
 
 
 def _curve(outcome: Outcome, summary: dict[str, Any], index: int, panel: Axes) -> None:
@@ -135,7 +135,7 @@ def _map(outcome: Outcome, panel: Axes, figure: Figure) -> None:
 def plot_matrix(rows: list[dict[str, Any]], summary: dict[str, Any], target: Path) -> None:
     heights, periods = (sorted({row[key] for row in rows}) for key in ("height", "period"))
     shown = {OBJECTIVES[summary["objective"]]: _TITLES[summary["objective"]].capitalize().replace("(w)", "(W)")}
-    shown |= {name: f"Best {name}" + f" ({unit})" * bool(unit) for name, unit in summary["units"].items()}
+    shown |= {name: f"Best {name}" + (f" ({unit})" if unit else "") for name, unit in summary["units"].items()}
     width, regular = float(np.clip(1.5 + 0.7 * len(periods), 4.5, 12)), summary["sea_kind"] == "regular"
     figure = Figure(
         figsize=(width * len(shown), float(np.clip(1.8 + 0.4 * len(heights), 3.5, 12))), layout="constrained"

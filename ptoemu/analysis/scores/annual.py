@@ -6,9 +6,10 @@ from math import nan
 
 import numpy as np
 
-from ptoemu.analysis.scores.results import HOURS_IN_A_YEAR, Scored, Sheet, TestResult, best_in_each, over
+from ptoemu.analysis.scores.results import Scored, Sheet, TestResult, best_in_each, over
 from ptoemu.errors import InputError, suggest
 from ptoemu.hydro.sea import SeaSettings
+from ptoemu.records.occurrence import HOURS_IN_A_YEAR
 from ptoemu.records.scatter import OVER_TP, Scatter
 
 BEYOND = 1.03  # times the range that was tested still counts as within it

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from math import nan
 from typing import Any
 
-from ptoemu.analysis.scores.results import HOURS_IN_A_YEAR, Part, Scored, Sheet, TestResult, best_in_each, over
+from ptoemu.analysis.scores.results import Part, Scored, Sheet, TestResult, best_in_each, over
 from ptoemu.errors import InputError, suggest
+from ptoemu.records.occurrence import HOURS_IN_A_YEAR
 
 PEAK_PERIODS = {1: 5.6, 2: 7.0, 3: 8.4, 4: 9.8, 5: 11.2}  # by Hs
 SITES = {"north-sea": ((4102, 1981, 944, 445, 326), 16_000.0), "horns-rev": ((4174, 1879, 839, 362, 149), 11_600.0)}
@@ -105,7 +106,7 @@ def score_oes(results: Sequence[TestResult], device: Device) -> Scored:
         for flag, value in (("--width", device.width), ("--pto", efficiency), ("--materials", mass), ("--flux", flux))
         if not (value or nan) > 0
     ]
-    warnings = [f"The missing figures need {', '.join(lacking)} on pto score oes."] * bool(lacking)
+    warnings = [f"The missing figures need {', '.join(lacking)} on pto score oes."] if lacking else []
     warnings += [
         f"There is no result at Hs = {level} m."
         for level in PEAK_PERIODS
@@ -118,14 +119,17 @@ def score_oes(results: Sequence[TestResult], device: Device) -> Scored:
             ["Hs (m)", "Tp (s)", "Power (W)", "Hours", "Energy (kWh)"],
             [list(each.values()) for each in curve],
         ),
-        *[
-            Sheet(
-                "Series 2 to 5",
-                ["", "Hs (m)", "Tp (s)", "Power (W)", "Over series 1"],
-                [list(s.values()) for s in series],
-            )
-        ]
-        * bool(series),
+        *(
+            [
+                Sheet(
+                    "Series 2 to 5",
+                    ["", "Hs (m)", "Tp (s)", "Power (W)", "Over series 1"],
+                    [list(s.values()) for s in series],
+                )
+            ]
+            if series
+            else []
+        ),
     ]
     return Scored(
         {key: value for key, (_, value) in lines.items()} | {"power_curve": curve, "series": series}, sheets, warnings

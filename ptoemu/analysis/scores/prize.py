@@ -136,7 +136,7 @@ def score_prize(results: Sequence[TestResult], parts: Sequence[Part], ranks: Map
     for name in {*(device for device, _ in ranks), *(part.device for part in parts)} - {"", *names}:
         raise InputError(f'"{name}" is not one of the devices.\nThey are: {", ".join(names)}.')
     devices = [_device(name, [each for each in results if each.device == name], parts) for name in names]
-    warnings = [f"Not seas of the Prize, and left out: {', '.join(strange)}."] * bool(strange)
+    warnings = [f"Not seas of the Prize, and left out: {', '.join(strange)}."] if strange else []
     for device in devices:
         name = device["device"]
         found = {key: _rank(key, device[key], [each[key] for each in devices]) for key in IMPACTS if key != "control"}
@@ -148,7 +148,8 @@ def score_prize(results: Sequence[TestResult], parts: Sequence[Part], ranks: Map
             key: low + step * (device["ranks"][key] - 1) for key, (low, step) in IMPACTS.items()
         }
         device["hpq"] = device["ace_m_per_musd"] * prod(device["impact_factors"].values())
-        warnings += [f"{name} has no result in {', '.join(device['missing'])}."] * bool(device["missing"])
+        if device["missing"]:
+            warnings.append(f"{name} has no result in {', '.join(device['missing'])}.")
     if not parts:
         warnings.append("CCE, ACE and HPQ need the structure: give pto score prize its --materials.")
     if unranked := [key for key in IMPACTS if any(each["ranks"][key] != each["ranks"][key] for each in devices)]:
@@ -179,5 +180,5 @@ def _sheets(devices: list[dict[str, Any]]) -> list[Sheet]:
         Sheet(
             "Impact factors", names, [row(key.replace("_", " ").capitalize(), "impact_factors", key) for key in IMPACTS]
         ),
-        *[Sheet("Structure", ["", "Material", "Mass (t)", "RST (m)", "Cost ($)"], materials)] * bool(materials),
+        *([Sheet("Structure", ["", "Material", "Mass (t)", "RST (m)", "Cost ($)"], materials)] if materials else []),
     ]

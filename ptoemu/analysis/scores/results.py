@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-HOURS_IN_A_YEAR = 8760.0
 MEASURED = ("mean_power", "mooring_force", "watch_circle", "peak_to_average", "end_stops", "score")
 
 

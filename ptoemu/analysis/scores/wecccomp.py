@@ -13,8 +13,10 @@ def score_wecccomp(results: Sequence[TestResult]) -> Scored:
     if not any(score == score for score in scores.values()):
         raise InputError("No result has a score.\nGive a campaign, a run, or a table with the score or its parts.")
     mean = sum(scores.values()) / len(scores)
-    warnings = [f"The competition has {SEAS} seas, and this is the mean of {len(scores)}."] * (
-        len(scores) not in (1, SEAS)
+    warnings = (
+        [f"The competition has {SEAS} seas, and this is the mean of {len(scores)}."]
+        if len(scores) not in (1, SEAS)
+        else []
     )
     warnings += [f"{name} has no result." for name, score in scores.items() if score != score]
     sheet = Sheet("WEC control competition", ["Sea", "Score"], [*scores.items(), ("Mean", mean)])

@@ -43,7 +43,7 @@ class Cia402Drive(Drive, CanNode):
         if self._objects:
             self.listen(settings.first_pdo + 1, layout, self._inputs)
         master.handlers[codec.EMCY + self.node] = "<H", self._emergency_message
-        self.frame_sizes = [4], [8, *[struct.calcsize(layout)] * bool(self._objects)]
+        self.frame_sizes = [4], [8, *([struct.calcsize(layout)] if self._objects else [])]
         self.may_be_guarded = settings.supervision == "guarding"
 
     def configure(self, arming: Arming | None) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-START, DATA_START, END = 1, 2, 4
+START, DATA_START, END = 1, 2, b"\x04"
 DEFAULT_REPLY, POLL, POLL_WARNINGS, CONTROL_WORD, MOTION = 0x0000, 0x0001, 0x0003, 0x0100, 0x0200  # main and sub ID
 _SIZES = {"communication_state": "B", "status_word": "H", "state_var": "H", "warn_word": "H"}
 _SIZES |= {"skip1": "x", "skip2": "2x", "skip4": "4x"}
@@ -49,7 +49,7 @@ def _mirror(word: int) -> int:
 
 def encode(frame: Frame, checksum: Checksum = NO_CHECKSUM) -> bytes:
     body = struct.pack("<4BH", START, frame.node, len(frame.payload) + 3, DATA_START, frame.message) + frame.payload
-    return body + checksum.of(body) + b"\x04"
+    return body + checksum.of(body) + END
 
 
 class Decoder:
@@ -68,7 +68,7 @@ class Decoder:
             if 3 <= buffer[at + 2] <= 63 and buffer[at + 3] == DATA_START:
                 if end + self._tail > len(buffer):
                     break
-                if buffer[end : end + self._tail] == self._checksum.of(buffer[at:end]) + b"\x04":
+                if buffer[end : end + self._tail] == self._checksum.of(buffer[at:end]) + END:
                     frames.append(Frame(buffer[at + 1], buffer[at + 4] | buffer[at + 5] << 8, buffer[at + 6 : end]))
                     at = end + self._tail
                     continue

@@ -20,11 +20,12 @@ def waves_wanted(test: Test) -> str:
         return "still water" if sea.kind == "still" else f"the waves of {sea.file}"
     parts = []
     for system in sea.systems():
-        words = f"Hm0 {system.height:.4g} m, Tp {system.period:.4g} s" + f", gamma {system.gamma or 3.3:g}" * (
-            sea.kind == "jonswap"
+        words = f"Hm0 {system.height:.4g} m, Tp {system.period:.4g} s" + (
+            f", gamma {system.gamma or 3.3:g}" if sea.kind == "jonswap" else ""
         )
         words = f"height {system.height:.4g} m, period {system.period:.4g} s" if sea.kind == "regular" else words
-        words += f", towards {system.direction:g} degrees" * bool(system.direction)
+        if system.direction:
+            words += f", towards {system.direction:g} degrees"
         parts.append(words + (f", spreading s = {system.spreading:g}" if system.spreading else ""))
     name = {"regular": "regular waves", "jonswap": "JONSWAP waves", "bretschneider": "Bretschneider waves"}[sea.kind]
     return f"{name} of {' and '.join(parts)}"

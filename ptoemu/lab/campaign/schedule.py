@@ -124,7 +124,7 @@ def schedule_of(path: Path, choices: Choices) -> Schedule:
             rig = _tuned(rig) if choices.tune or (plan.tune if entry.tune is None else entry.tune) else rig
             for repeat in range(1, (count := entry.repeats or plan.repeats or 1) + 1):
                 name, given = (
-                    state + label + f", repeat {repeat}" * (count > 1),
+                    state + label + (f", repeat {repeat}" if count > 1 else ""),
                     json.dumps(tables, sort_keys=True, default=str),
                 )
                 # The same waves, as a wavemaker would give, and other noise.

@@ -95,7 +95,7 @@ class Campaign:
                         "The rig or the times have changed since some tests were run. Each run holds its own."
                     )
             stem = f"{number:02}-{re.sub(r'[^a-z0-9.]+', '-', test.name.lower()).strip('-.')[:48]}".rstrip("-.")
-            free = next(name for name in (stem + f"-{n}" * (n > 1) for n in count(1)) if name not in taken)
+            free = next(name for name in (stem + (f"-{n}" if n > 1 else "") for n in count(1)) if name not in taken)
             places.append(Place(test, place.path if place else path / "tests" / free))
         # A test that was dropped from the plan is not lost.
         places += [place for place in before.values() if place.done]

@@ -47,7 +47,8 @@ def analyse_sweep(sweep: Sweep, goal: Goal, run: Result, warnings: list[str]) ->
         warnings.append(f"Only {len(measured)} of the {len(sweep.steps)} steps were completed.")
     moved = any(axis["realised_damping"] is not None for axis in run.summary["axes"])
     if not (measured and data and moved):
-        warnings += ["The body did not move. Were the waves running?"] * bool(measured)
+        if measured:
+            warnings.append("The body did not move. Were the waves running?")
         return Outcome("sweep", sweep.space, goal, None, {}, warnings=warnings, more=ended)
 
     outcome, interval, source = _conclude(sweep, goal, rig, data, measured)

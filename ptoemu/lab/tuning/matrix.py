@@ -63,7 +63,9 @@ def list_seas(heights: Sequence[str], periods: Sequence[str], table: Path | None
         seas = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
         if "occurrence" in keys:
             shares = as_shares(
-                columns[-1], found.column(named["occurrence"]).unit or "h" * (named["occurrence"] == "hours"), table
+                columns[-1],
+                found.column(named["occurrence"]).unit or ("h" if named["occurrence"] == "hours" else ""),
+                table,
             )
             seas = [sea | {"occurrence": share} for sea, share in zip(seas, shares.tolist(), strict=True)]
         seas = [sea | ({"seed": int(sea["seed"])} if sea.get("seed", 0.5).is_integer() else {}) for sea in seas]

@@ -216,7 +216,7 @@ def _from_table(rig: Rig, path: Path, warnings: list[str]) -> tuple[Space, list[
             for name, law in space.laws(values).items():
                 space.checks[name].check(law.gains(), "")
         except SettingError as error:
-            scale = " The table is read at model scale." * bool(rig.scale.ratio)
+            scale = " The table is read at model scale." if rig.scale.ratio else ""
             raise InputError(f"{path}, line {line}: {error}{scale}") from None
     # A gain that is the same in every row is set, not varied.
     fixed = replace(space, variables=[each for each in space.variables if not np.ptp(columns[each.name])])

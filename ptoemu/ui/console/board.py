@@ -52,7 +52,7 @@ class Board:
         return answer == "next"
 
     def _open_answers(self) -> Sequence[str]:
-        return self._answers or ["next"] * self.can_go_on
+        return self._answers or (["next"] if self.can_go_on else [])
 
     def status(self) -> dict[str, Any]:
         about = {

@@ -83,7 +83,7 @@ class Server(socketserver.ThreadingTCPServer):
         ):
             return False
         bound = ipaddress.ip_address(str(self.server_address[0]))
-        names = {self._host, str(bound), *["localhost"] * (bound.is_loopback or bound.is_unspecified)}
+        names = {self._host, str(bound), *(["localhost"] if bound.is_loopback or bound.is_unspecified else [])}
         with suppress(ValueError):
             return match[1] in names or (
                 bound.is_unspecified

@@ -73,8 +73,8 @@ def _table(rows: list[Row], units: dict[str, str | None], linked: bool) -> Sheet
             Verdict(row["verdict"] or "skipped") if row["folder"] else "waiting",
             row["kind"],
             *(row.get(key) for key in columns),
-            *[row["tries"]] * any(each["tries"] > 1 for each in rows),
-            *[row["note"]] * any(each["note"] for each in rows),
+            *([row["tries"]] if any(each["tries"] > 1 for each in rows) else []),
+            *([row["note"]] if any(each["note"] for each in rows) else []),
         ]
         for row in rows
     ]
@@ -82,10 +82,14 @@ def _table(rows: list[Row], units: dict[str, str | None], linked: bool) -> Sheet
         "Test",
         "Verdict",
         "Sea",
-        *(words + f" ({units.get(key)})" * bool(units.get(key)) for key, words in columns.items()),
+        *(words + (f" ({units.get(key)})" if units.get(key) else "") for key, words in columns.items()),
     ]
     return Sheet(
-        "", headings + ["Tries"] * any(r["tries"] > 1 for r in rows) + ["Note"] * any(r["note"] for r in rows), lines
+        "",
+        headings
+        + (["Tries"] if any(r["tries"] > 1 for r in rows) else [])
+        + (["Note"] if any(r["note"] for r in rows) else []),
+        lines,
     )
 
 
@@ -136,7 +140,7 @@ def _page(
     reasons = [f"{row['name']}: {row['problems']}" for row in failed]
     reasons += [f"{row['name']} has remarks on its page." for row in rows if row["verdict"] == "note"]
     tries = [
-        [p.test.name, f.path.name, *_ending(f), "counts" * (f == p.counted())]
+        [p.test.name, f.path.name, *_ending(f), "counts" if f == p.counted() else ""]
         for p in campaign.places
         for f in p.tries()
         if len(p.tries()) > 1
@@ -149,7 +153,7 @@ def _page(
         Section("Score", scored.sheets, scored.warnings) if scored else Section(""),
         Section("Tests", [_table(rows, units, linked)], [*summary["warnings"], f"{TABLE} has every column."]),
         Section("Plots", images=_plots(rows)),
-        Section("Tests that were tried more than once", [Sheet("", [], tries)] * bool(tries)),
+        Section("Tests that were tried more than once", [Sheet("", [], tries)] if tries else []),
         Section("Settings", texts=plans | {f"The rig, in {first.test.name}": read_text(RunFolder(first.path).config)}),
     ]
     sources = {(kept_review(folder) or {}).get("source") for place in campaign.places if (folder := place.counted())}

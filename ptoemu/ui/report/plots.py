@@ -49,7 +49,7 @@ def overview(subject: Subject, traces: Mapping[str, str], power: str, summary: M
             first_of_several or bool(name == power and panel.get_legend_handles_labels()[0]),
         )
         panel.margins(x=0)
-    panels[-1].set_xlabel("time (s)" + "; the figures are from the shaded part" * bool(subject.window))
+    panels[-1].set_xlabel("time (s)" + ("; the figures are from the shaded part" if subject.window else ""))
     return embedded(figure)
 
 

@@ -138,8 +138,8 @@ def _events(events: list[Event]) -> Section:
             if key not in hidden and v is not None and v != "pto"
         ]
         rows.append([f"{event['time']:.3f}", str(event["kind"]), ", ".join(words)])
-    notes = [f"events.jsonl has {len(events) - len(kept)} more."] * (len(kept) < len(events))
-    return Section("Events", [Sheet("", ["Time (s)", "Kind", ""], rows)] * bool(rows), notes)
+    notes = [f"events.jsonl has {len(events) - len(kept)} more."] if len(kept) < len(events) else []
+    return Section("Events", [Sheet("", ["Time (s)", "Kind", ""], rows)] if rows else [], notes)
 
 
 def run_page(run: Reviewed, title: str | None = None) -> Page:
