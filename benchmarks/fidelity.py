@@ -7,9 +7,9 @@ from command import jonswap, row
 from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.motion import Motion
 from ptoemu.lab.offline import simulate
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.results.summary import summarise
+from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.lab.setup import Options, prepare
-from ptoemu.lab.summary import summarise
 
 NO_FEED_FORWARD = {f"force_loop.{key}": 0 for key in ("friction", "mass", "lag", "delay_ticks")}
 PLAIN_PI = NO_FEED_FORWARD | {"force_loop.ki": 167}  # the gains that our own loop takes at 1 kHz

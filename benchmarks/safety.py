@@ -13,7 +13,7 @@ import xarray as xr
 from command import pto_json
 
 from ptoemu.lab.build import build_controller
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 Settings = dict[str, Any]
 ONE_READER = Lock()  # the NetCDF library is not thread-safe

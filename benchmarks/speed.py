@@ -15,7 +15,7 @@ from filterpy.kalman import KalmanFilter
 from ptoemu.controller.axis import RAW_CHANNELS
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.offline import record_run, simulate
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 ROUNDS, TICKS = 9, 10_000
 

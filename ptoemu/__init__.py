@@ -10,9 +10,9 @@ from ptoemu.errors import DeviceError, InputError
 from ptoemu.version import __version__
 
 if TYPE_CHECKING:
-    from ptoemu.lab.export import export
     from ptoemu.lab.recorder import Result
-    from ptoemu.lab.replay import replay
+    from ptoemu.lab.replaying.replay import replay
+    from ptoemu.lab.results.export import export
     from ptoemu.lab.run import Run, Status, run, start
 
 __all__ = ["DeviceError", "InputError", "Result", "Run", "Status", "__version__", "export", "replay", "run", "start"]
@@ -22,8 +22,8 @@ _HOMES = {
     "Result": "lab.recorder",
     "Run": "lab.run",
     "Status": "lab.run",
-    "export": "lab.export",
-    "replay": "lab.replay",
+    "export": "lab.results.export",
+    "replay": "lab.replaying.replay",
     "run": "lab.run",
     "start": "lab.run",
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptoemu.drivers.device import Arming
 from ptoemu.lab.emulation import Emulation
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 RIGS = ["wavestar-linmot-serial", "wavestar-linmot-can", "wavestar-linmot-udp", "wavestar-cia402", "wavestar-analog"]
 

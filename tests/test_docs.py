@@ -11,8 +11,8 @@ from helpers import ROOT, pto
 
 import ptoemu
 from ptoemu.lab.build import build_controller
-from ptoemu.lab.rig import AxisSettings, SharedSettings, load_rig
-from ptoemu.lab.schema import all_keys, models_in
+from ptoemu.lab.rigs.rig import AxisSettings, SharedSettings, load_rig
+from ptoemu.lab.rigs.schema import all_keys, models_in
 from ptoemu.ui.cli import app
 
 REFERENCE = ROOT / "docs" / "rig-file.md"

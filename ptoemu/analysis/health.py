@@ -9,6 +9,8 @@ from ptoemu.analysis.series import Array
 
 NEAR_THE_RAIL = 0.02  # of a channel's range
 FEWEST_CLIPPED = 6
+SPIKE = 0.2  # of a channel's range
+STRETCH = 96
 
 
 @dataclass
@@ -89,3 +91,20 @@ class ClockHealth:
         self.span, self._last = self.span + float(np.nansum(steps)), float(time[-1])
         if (longest := float(np.nanmax(steps, initial=0.0)) - self.step) > self.longest:
             self.longest, self.at = longest, float(time[np.nanargmax(steps)]) - longest - self.step
+
+
+def spike_in(values: Array) -> int | None:
+    """The worst lone sample that stands far out from both neighbours, such as a logger's -9999."""
+    if (known := np.isfinite(values)).sum() < 50:
+        return None
+    steps = np.diff(values := values[known])
+    heights = np.minimum(np.abs(steps[:-1]), np.abs(steps[1:])) * (steps[:-1] * steps[1:] < 0)
+    least = max(SPIKE * np.ptp(np.percentile(values, [1, 99])), 6 * np.percentile(np.abs(steps), 95))
+    return int(np.flatnonzero(known)[1 + heights.argmax()]) if heights.max() > least else None
+
+
+def wavelike(values: Array) -> Array:
+    """For each stretch of STRETCH samples, at about 16 to a wave: whether each is like the next, as noise is not."""
+    blocks = values[: len(values) // STRETCH * STRETCH].reshape(-1, STRETCH)
+    blocks = blocks - blocks.mean(axis=1, keepdims=True)
+    return np.asarray(~((blocks[:, 1:] * blocks[:, :-1]).sum(axis=1) < 0.35 * (blocks**2).sum(axis=1)))

@@ -56,7 +56,7 @@ class Seaway:
     def figures(self, regular: bool, depth: float | None, density: float) -> dict[str, Any]:
         found = self.spectrum.figures(depth, density) | {"tp": self.peak_period}
         big = self.heights > 0.3 * np.median(self.heights)
-        height, period = float(self.heights[big].mean()), float(self.periods[big].mean())
+        height, period = float(self.heights[big].mean()), float(np.median(self.periods[big]))
         return {
             "regular": regular,
             "height": height if regular else found["hm0"],
@@ -140,7 +140,7 @@ def _stationarity(seaway: Seaway, regular: bool, lines: float) -> Finding:
     sizes = np.array([np.sqrt(np.mean(third**2)) if len(third) else nan for third in thirds])
     apart = float(np.nanmax(np.abs(sizes / np.nanmean(sizes) - 1)))
     most = TOLERANCE if regular else max(TOLERANCE, 2.4 / sqrt(lines))
-    figure = f"the height in each third is within {apart:.0%} of the mean; {most:.0%} is allowed"
+    figure = f"the height in a third of it is up to {apart:.1%} from the mean; {most:.1%} is allowed"
     return graded(
         CHECKS[4], apart, most, most, figure, "Give the waves longer to build, or end before reflections come."
     )

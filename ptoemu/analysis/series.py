@@ -103,5 +103,10 @@ def active_span(step: float, values: Array) -> tuple[int, int]:
     sizes = values[: len(values) // block * block].reshape(-1, block).std(axis=1)
     calm = sizes < 0.1 * np.percentile(sizes, 90)
     full = np.flatnonzero(sizes >= 0.95 * np.median(sizes[~calm]))
-    first, last = (int(full[0]) * block if calm[:2].all() else 0), (int(full[-1]) + 1) * block
+    # Waves that level off are up, even if reflections later make them higher.
+    fives = np.lib.stride_tricks.sliding_window_view(sizes, 5)
+    level = np.flatnonzero(
+        ~calm[:-4] & (fives.min(axis=1) > 0.9 * fives.max(axis=1)) & (sizes[:-4] > 0.97 * fives.mean(axis=1))
+    )
+    first, last = (int(level.min(initial=full[0])) * block if calm[:2].all() else 0), (int(full[-1]) + 1) * block
     return first, last if calm[-2:].all() else len(values)

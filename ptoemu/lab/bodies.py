@@ -14,7 +14,7 @@ from ptoemu.hydro.series import Series
 from ptoemu.hydro.table import Coefficients
 from ptoemu.hydro.waves import Probe, wave_series
 from ptoemu.lab.coupling import Content, Group, load_groups, table_in
-from ptoemu.lab.rig import AxisSettings, Rig
+from ptoemu.lab.rigs.rig import AxisSettings, Rig
 from ptoemu.sim.coupled_plant import CoupledBodies, PortPlant
 from ptoemu.sim.faults import Faults
 from ptoemu.sim.plant import LONGEST_STEP, Actuated, Plant

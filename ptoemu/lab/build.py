@@ -20,8 +20,8 @@ from ptoemu.hydro.radiation import fit_radiation
 from ptoemu.lab.bodies import STILL_AIR, Hydrodynamics, check_sea, excitation_series, load_hydrodynamics, wet_body
 from ptoemu.lab.coupling import check_springs
 from ptoemu.lab.gain_check import GainCheck
-from ptoemu.lab.law_files import force_curve, prescribed_signal
-from ptoemu.lab.rig import AxisSettings, Rig
+from ptoemu.lab.rigs.law_files import force_curve, prescribed_signal
+from ptoemu.lab.rigs.rig import AxisSettings, Rig
 from ptoemu.sim.plant import LONGEST_STEP, Plant
 from ptoemu.sim.settings import SimSettings
 

@@ -8,8 +8,8 @@ import numpy as np
 from ptoemu.controller.axis import CHANNELS
 from ptoemu.controller.states import State
 from ptoemu.errors import SettingError
-from ptoemu.lab.rig import Rig
-from ptoemu.lab.scales import law_units
+from ptoemu.lab.rigs.rig import Rig
+from ptoemu.lab.rigs.scales import law_units
 from ptoemu.records.netcdf import Layout, Variable
 
 Meanings = dict[str, tuple[str, str]]  # the units and the long name of each channel

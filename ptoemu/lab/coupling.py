@@ -12,7 +12,7 @@ from ptoemu.hydro.coupled import Coupled, is_coupled, read_coupled
 from ptoemu.hydro.coupled_radiation import CoupledRadiation, fit_coupled
 from ptoemu.hydro.sea import Array
 from ptoemu.hydro.table import Coefficients, read_coefficients
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.sim.coupled_plant import Structure
 from ptoemu.sim.settings import FreeBodySettings
 

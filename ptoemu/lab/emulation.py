@@ -13,14 +13,14 @@ from ptoemu.drivers.plugin import PluginSettings
 from ptoemu.drivers.wiring import Wiring
 from ptoemu.errors import DeviceError, InputError, SettingError
 from ptoemu.hydro.waves import Probe, wave_series
-from ptoemu.lab import shipped
 from ptoemu.lab.bodies import simulated_axes
 from ptoemu.lab.channels import layout_of
-from ptoemu.lab.child import Child
-from ptoemu.lab.emulator_process import Job, Remote
-from ptoemu.lab.exchange import STOP, Exchange, allocate
+from ptoemu.lab.processes.child import Child
+from ptoemu.lab.processes.emulator_process import Job, Remote
+from ptoemu.lab.processes.exchange import STOP, Exchange, allocate
 from ptoemu.lab.recorder import SYNC_INTERVAL, iso_time
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs import shipped
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.folder import RunFolder, write_whole
 from ptoemu.records.netcdf import RecordWriter, create_record
 from ptoemu.sim.emulator.world import AXIS_CHANNELS, RECORD_RATE, STEP, Motor
@@ -40,7 +40,7 @@ class Emulation:
         wiring, motors = _wiring(rig), _motors(sea_rig, warnings)
         self._address = allocate(self._layout.width, round(BUFFERED_SECONDS * RECORD_RATE))
         self._exchange = Exchange(self._address)
-        self._child = Child("ptoemu.lab.emulator_process", [self._address])
+        self._child = Child("ptoemu.lab.processes.emulator_process", [self._address])
         self._thread: threading.Thread | None = None
         self._events: list[dict[str, Any]] = []
         self.time = 0.0

@@ -14,8 +14,8 @@ from ptoemu.hydro.sea import Spectrum
 from ptoemu.hydro.table import FEWEST_FREQUENCIES, Coefficients
 from ptoemu.hydro.theory import LinearBody
 from ptoemu.lab.bodies import load_hydrodynamics
-from ptoemu.lab.linear_rig import LinearRig
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
+from ptoemu.lab.theory.linear_rig import LinearRig
 
 DECAY_CYCLES = 3
 LET_GO = 0.05  # s

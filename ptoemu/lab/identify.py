@@ -12,7 +12,7 @@ from ptoemu.analysis.harmonics import Array, SteadyWindow
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.hydro.water import wavenumber
 from ptoemu.lab.identified import DECAY_CYCLES, LET_GO, Identified, Shown, heading_of
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.trials import StoppedError, Taken, Trials
 
 TESTS = ("static", "decay", "radiation", "diffraction")

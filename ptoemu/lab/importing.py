@@ -21,6 +21,7 @@ from ptoemu.hydro.solvers.nemoh import read_nemoh
 from ptoemu.hydro.solvers.solution import RIGID, USUAL_DENSITY, Array, Mode, Point, Solution
 from ptoemu.hydro.solvers.wamit import read_wamit
 from ptoemu.hydro.table import FEWEST_FREQUENCIES
+from ptoemu.lab.bodies import POOR_FIT
 
 NEGLIGIBLE = 1e-4  # of the largest excitation in any mode
 UNEXCITED = "Waves from this heading do not excite this mode. Try another --dof or --heading."

@@ -9,8 +9,8 @@ from ptoemu.controller.laws.common import LawCommon
 from ptoemu.controller.laws.handover import LIVE_KINDS
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.lab.gain_check import GainCheck
-from ptoemu.lab.rig_file import Layer
-from ptoemu.lab.schema import validate
+from ptoemu.lab.rigs.rig_file import Layer
+from ptoemu.lab.rigs.schema import validate
 
 _KEPT = ("blend", "max_force", "max_power")  # by a new law, like the preload unless it gives one
 
@@ -72,7 +72,9 @@ class LiveLaw:
         """Itself under another law, and the order that makes it so."""
         own, first = self._first.settings.law, self._first
         if kind not in self.kinds() or first.settings.hybrid:
-            raise InputError(f'set_law: "{kind}" cannot be chosen during a run.\n{suggest(str(kind), self.kinds())}')
+            raise InputError(
+                f'set_law: "{kind}" cannot be chosen during a run.\nUse one of: {", ".join(self.kinds())}.'
+            )
         if any(at > now for at, _ in self._changes):
             raise InputError(
                 "set_law: law.changes has changes to come for this law.\nWait for them, or leave them out."
@@ -83,6 +85,8 @@ class LiveLaw:
             )
         kept = own.model_dump(exclude={"changes"}) if kind == own.kind else own.model_dump(include=set(_KEPT))
         table = kept | {"kind": kind, "preload": self.gains(now)["preload"], **keys}
+        if lacking := [name for name in self.kinds()[kind] if name not in {*table, "stiffness", "inertia"}]:
+            raise InputError(f"set_law: {lacking[0]} is missing.\nGive each of that law's gains.")
         law = validate(type(own) if kind == own.kind else LIVE_KINDS[kind], [Layer("set_law", table)], "set_law")
         assert first.means is not None
         means = replace(first.means, most_damping=min(first.most_damping(), 1e300))

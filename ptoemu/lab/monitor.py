@@ -10,9 +10,10 @@ import numpy as np
 from ptoemu.analysis.fidelity import ImpedanceFit, RmsError
 from ptoemu.controller.laws.common import GAINS
 from ptoemu.controller.states import State
+from ptoemu.controller.supervision import LONGEST_DROPOUT
 from ptoemu.errors import InputError
-from ptoemu.lab.rig import Rig
-from ptoemu.lab.summary import MOTION_OVER_NOISE
+from ptoemu.lab.results.summary import MOTION_OVER_NOISE
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.netcdf import Chunk
 
 PLOTTED = ("position", "velocity", "force", "force_target", "power")
@@ -32,6 +33,7 @@ class Monitor:
         self._recent = period * (RECENT_PERIODS if period < 5 else 1)
         self._chunks, self._bins = deque[Chunk](), deque[Chunk]()
         self._noises = [axis.build_estimator(rig.period).gains.velocity_noise for axis in rig.axes.values()]
+        self._seen = np.zeros(len(rig.axes))  # when each position was last read
         self._rows, self._heard, self._figures = 0, nan, (-1, dict[str, Any]())
 
     def add(self, chunk: Chunk) -> None:
@@ -45,6 +47,10 @@ class Monitor:
         bins = {
             name: np.stack([f.reduceat(v, starts) for f in (np.fmin, np.fmax)], axis=-1) for name, v in values.items()
         }
+        seen = np.where(np.isfinite(chunk["raw_position"]), time[:, None], -np.inf).max(axis=0)
+        self._seen = np.maximum(self._seen, seen)
+        for name in ("position", "velocity"):
+            bins[name][:, self._seen < time[-1] - LONGEST_DROPOUT] = nan  # the filter's last word is not the body's
         self._bins.append(bins | {"time": time[np.append(starts[1:], len(time)) - 1]})
         for queue, span in ((self._chunks, self._recent), (self._bins, self.shown)):
             while queue[0]["time"][-1] < time[-1] - span:
@@ -82,7 +88,7 @@ class Monitor:
         return self._figures[1]
 
     def _of(self, data: Chunk, rows: int) -> dict[str, Any]:
-        time, axes = data["time"], []
+        time, axes, blind = data["time"], [], self._seen < data["time"][-1] - LONGEST_DROPOUT
         for index, (name, axis) in enumerate(self._rig.axes.items()):
             own, limits = {key: data[key][:, index] for key in _KEPT[1:]}, axis.limited()
             fit, error, measured = ImpedanceFit(), RmsError(), axis.sensors.force.enabled
@@ -106,7 +112,7 @@ class Monitor:
                     **dict(zip(("realised_damping", "realised_stiffness"), fit.gains(), strict=True)),
                     **{"force_error": error.relative, "recent_power_w": float(own["power"].mean())},
                     **{
-                        "stroke_used": stroke / limits.stroke,
+                        "stroke_used": nan if blind[index] else stroke / limits.stroke,
                         "force_used": float(np.abs(own["motor_command"]).max()) / limits.force,
                     },
                     "heat": float(own["heat"][-1]) if limits.continuous_force else nan,
@@ -122,7 +128,7 @@ class Monitor:
         return {"recent_power_w": sum(axis["recent_power_w"] for axis in axes), "timing": timing, "axes": axes}
 
     def zeroed(self, name: str) -> dict[str, float]:
-        """New offsets for an idle axis. The position is left alone unless the body lies still at its rest."""
+        """New offsets for an idle axis in still water."""
         data, index, axis = self._latest(), list(self._rig.axes).index(name), self._rig.axes[name]
         if not data or (data["state"][:, index] != State.IDLE).any() or data["time"][-1] < 0.5:
             raise InputError(
@@ -131,19 +137,21 @@ class Monitor:
         limits, found = axis.limited(), {}
         for role, most in (("position", limits.stroke), ("force", limits.force)):
             sensor, raw = getattr(axis.sensors, role), data[f"raw_{role}"][:, index]
-            if not len(raw := raw[np.isfinite(raw)]):
+            if role == "force" and not sensor.enabled:
                 continue
+            if not len(raw := raw[np.isfinite(raw)]):
+                raise InputError(f"The {role} has no reading.\nCheck its sensor and cable.")
             shift, spread = abs(sensor.scale * (raw.mean() - sensor.offset)), abs(sensor.scale) * raw.std()
-            if role == "position" and (spread > max(3 * sensor.noise, 0.002 * most) or axis.law.preload):
+            if role == "position" and spread > max(3 * sensor.noise, 0.002 * most):
+                raise InputError("The body is moving, so its sensors do not read zero.\nWait for still water.")
+            if role == "position" and axis.law.preload:  # without its preload it lies away from rest
                 continue
             if shift > MOST_ZEROED * most:
                 cause = f"The {role} reads {shift:.3g}, which is too far from zero to be drift"
                 raise InputError(f"{cause}.\nSee that the model floats freely, or use pto calibrate.")
             found[role] = float(raw.mean())
         if not found:
-            raise InputError(
-                "The body is moving or preloaded, and there is no load cell to zero.\nWait for still water."
-            )
+            raise InputError("A preloaded body is not at rest now, and there is no load cell.\nUse pto calibrate.")
         return found
 
 

@@ -13,7 +13,7 @@ from ptoemu.controller.controller import Event
 from ptoemu.controller.loop import run_loop
 from ptoemu.errors import InputError, SettingError
 from ptoemu.lab.recorder import Recorder, Result
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.setup import Options, Setup, prepare, timetable
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import MemoryRecord

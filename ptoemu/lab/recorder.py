@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.controller.controller import Event
-from ptoemu.lab.bundle import Bundle
 from ptoemu.lab.channels import force_sources
-from ptoemu.lab.exchange import HEADER_SIZE, Exchange
-from ptoemu.lab.review import checked_summary, with_recorded_phases
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.processes.exchange import HEADER_SIZE, Exchange
+from ptoemu.lab.results.review import checked_summary, with_recorded_phases
+from ptoemu.lab.rigs.bundle import Bundle
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.netcdf import FORMAT, Layout, Record, RecordWriter, create_record
 from ptoemu.version import __version__
@@ -50,6 +50,7 @@ class Recorder:
         self.not_off: list[str] = []
         self.marks: list[Event] = []  # phases and changes of law
         self.locked_out, self._trips = False, 0
+        self.reaction: str | None = None
         self.waiting = False  # for the trigger
         self._rig, self._layout, self._source = rig, layout, source
         self._writer: RecordWriter | None = None
@@ -178,8 +179,9 @@ class Recorder:
             self._stop_reason = self._stop_reason or event.get("reason")
         elif event["kind"] == "fault":
             named = len(self._rig.axes) > 1 and "axis" in event
-            cause = f"Axis {event['axis']}: {event['cause']}" if named else event["cause"]
+            cause: str = f"Axis {event['axis']}: {event['cause']}" if named else event["cause"]
             self.fault = self.fault or event | {"cause": cause}
+            self.reaction = event.get("reaction")
             self._trips += self.latched is None
             most = min(axis.safety.most_trips for axis in self._rig.axes.values())
             self.locked_out |= event.get("reaction") in ("hold", "drive_off") or self._trips >= most

@@ -5,8 +5,8 @@ import os
 import pickle
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
-from math import nan
+from dataclasses import asdict, dataclass, replace
+from math import inf, nan
 from operator import or_
 from pathlib import Path
 from typing import Any, Self
@@ -17,17 +17,17 @@ from numpy.typing import NDArray
 from ptoemu.analysis.power import PowerTally
 from ptoemu.controller.states import State
 from ptoemu.errors import DeviceError, InputError, suggest
-from ptoemu.lab.child import Child
-from ptoemu.lab.exchange import STOP, Exchange, allocate
-from ptoemu.lab.guard import Guard
 from ptoemu.lab.live_law import LiveLaw
-from ptoemu.lab.loop_process import Job
 from ptoemu.lab.monitor import Monitor
-from ptoemu.lab.phases import LOCKED
+from ptoemu.lab.processes.child import Child
+from ptoemu.lab.processes.exchange import STOP, Exchange, allocate
+from ptoemu.lab.processes.guard import Guard
+from ptoemu.lab.processes.loop_process import Job
 from ptoemu.lab.recorder import SYNC_INTERVAL, Recorder, Result
-from ptoemu.lab.rig import Rig, load_rig
+from ptoemu.lab.results.summary import analysis_start
+from ptoemu.lab.rigs.phases import LOCKED
+from ptoemu.lab.rigs.rig import Rig, load_rig
 from ptoemu.lab.setup import Options, Setup, prepare, timetable
-from ptoemu.lab.summary import analysis_start
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.netcdf import Chunk
 
@@ -87,7 +87,7 @@ class Run:
         self._outcome: Result | BaseException | None = None
         self._finished = threading.Event()
         remote = setup.remote
-        self._loop = Child("ptoemu.lab.loop_process", [address, *([remote.address] if remote else [])])
+        self._loop = Child("ptoemu.lab.processes.loop_process", [address, *([remote.address] if remote else [])])
         address.close()
         recorder = pickle.dumps(self._recorder)
         faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults if setup.source != "hardware"]
@@ -95,7 +95,7 @@ class Run:
             controller=setup.built.controller,
             hardware=setup.hardware,
             loop=rig.loop,
-            timetable=timetable(rig),
+            timetable=replace(timetable(rig), linger=inf) if options.attended else timetable(rig),
             faults=faults,
             realtime=self.realtime,
             arming=setup.arming,
@@ -163,7 +163,7 @@ class Run:
         self._frozen = bool(frozen)
 
     def zero_sensors(self, *, axis: str | None = None) -> dict[str, dict[str, float]]:
-        """While idle in real time: take the load cell's reading as zero, and the position's if the body lies still."""
+        """While idle in real time and still water: take the load cell's and the position's readings as zero."""
         with self._changing:
             found = {name: self._monitor.zeroed(name) for name in self._to_change("zero_sensors", axis)}
             for name, offsets in found.items():
@@ -314,6 +314,15 @@ class Conducted(Run):
     @property
     def locked_out(self) -> bool:
         return self._recorder.locked_out
+
+    @property
+    def reaction(self) -> str | None:
+        """What the force does in the latest fault."""
+        return self._recorder.reaction
+
+    @property
+    def stopping(self) -> bool:
+        return bool(self._exchange.flags[STOP])
 
     def listen(self, listener: Callable[[Chunk], None]) -> None:
         """It gets the rows as they reach the disk, in the recorder's thread, and so must be quick."""

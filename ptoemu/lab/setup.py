@@ -11,9 +11,9 @@ from ptoemu.lab.bodies import build_simulator, simulated_axes
 from ptoemu.lab.build import Built, build_controller
 from ptoemu.lab.channels import Group, check_channel_names, record_layout
 from ptoemu.lab.emulation import Emulation, pointed
-from ptoemu.lab.emulator_process import Remote
-from ptoemu.lab.review import check_thresholds
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.processes.emulator_process import Remote
+from ptoemu.lab.results.review import check_thresholds
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.netcdf import Layout
 from ptoemu.sim.simulator import TRUE_CHANNELS
 
@@ -25,6 +25,7 @@ class Options:
     emulate: bool = False
     clear_fault: bool = False
     idle: bool = False
+    attended: bool = False  # after a fault the run waits for the operator, whatever safety.linger says
     locked_while: str | None = None  # why the gains may not be changed by hand
     watch: bool = False  # arm nothing, not even a simulation
     emulation: Emulation | None = None  # one that is running already, and outlasts this run

@@ -17,7 +17,7 @@ from ptoemu.drivers.wiring import ROLES, check_rate
 from ptoemu.errors import InputError
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.emulation import Emulation, pointed
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.run import Run
 from ptoemu.lab.setup import Options
 from ptoemu.records.folder import RunFolder

@@ -16,17 +16,18 @@ def as_shares(values: ArrayLike, unit: str, path: Path) -> NDArray[np.float64]:
     """Without a unit the sum must make it plain. They are never scaled up to a whole year."""
     found = np.asarray(values, float)
     total, whole = float(found.sum()), _WHOLES.get(unit.lower())
-    if whole is None and not unit:
-        whole = (
-            1.0
-            if total <= 1.02
-            else next((each for each in (100.0, HOURS_IN_A_YEAR) if 0.8 < total / each <= 1.02), None)
-        )
+    if unit.lower() in ("count", "counts"):
+        whole = total or None
+    elif not unit:
+        near = (each for each in (100.0, HOURS_IN_A_YEAR) if 0.8 < total / each <= 1.02)
+        whole = 1.0 if total <= 1.02 else next(near, None)
     if whole is None or total > 1.02 * whole or found.min() < 0:
         problem = (
             "has a negative occurrence"
             if found.min() < 0
             else f"has occurrences that add up to {total:g} {unit}".strip()
         )
-        raise InputError(f"{path}: {problem}.\nGive shares of the year, or put [%] or [h] in the heading.")
+        raise InputError(
+            f"{path}: {problem}.\nGive shares of the year, or put [%], [ppt], [h] or [counts] in the heading."
+        )
     return np.asarray(found / whole)

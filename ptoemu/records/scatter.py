@@ -20,6 +20,12 @@ PEAK_PERIODS = ("period", "tp", "t", "peak period", "wave period", "sea.period")
 OCCURRENCES = ("occurrence", "probability", "weight", "jpd", "hours")
 OVER_TP = {"tp": 1.0, "te": 0.8572, "tz": 0.7104}  # in a Bretschneider sea
 _KINDS = {"tp": r"\bt_?p\b|peak", "te": r"\bt_?e\b|energy period", "tz": r"\bt_?(z|02|m02)\b|zero|average period"}
+_GRID_UNITS = {
+    "%": "%|percent",
+    "ppt": r"\u2030|\bppt\b|per thousand",
+    "h": r"\bhours\b|\[h\]",
+    "counts": r"\bcounts?\b",
+}
 _BIN = re.compile(
     r"([<>]=?|[\u2264\u2265])?\s*([\d.,]+(?:[eE][-+]?\d+)?)(?:\s*(?:-|\u2013|to)\s*([\d.,]+))?\s*(?:m|s|sec)?"
 )
@@ -33,6 +39,17 @@ class Scatter:
     kind: str | None  # of period, if the table says
 
 
+@dataclass(frozen=True)
+class Grid:
+    """Cell by cell."""
+
+    heights: NDArray[np.float64]
+    periods: NDArray[np.float64]
+    values: NDArray[np.float64]
+    kind: str | None
+    about: str  # the words above it and in its corner
+
+
 def read_scatter(path: Path) -> Scatter:
     rows = [] if is_matlab(path) else grid_rows(table_text(path))
     words = {re.sub(r"\s*[\[(].*", "", cell).lower() for _, cells in rows[:50] for cell in cells}
@@ -43,10 +60,16 @@ def read_scatter(path: Path) -> Scatter:
         heights, periods = table.filled(table.named(*HEIGHTS), "m"), table.filled(period, "s")
         kind = period if period in OVER_TP else "tp" if period == "peak period" else None
         return Scatter(heights, periods, as_shares(np.nan_to_num(often.values), unit, path), kind)
-    return _from_grid(path, rows)
+    grid = _grid(path, rows)
+    unit = next((unit for unit, pattern in _GRID_UNITS.items() if re.search(pattern, grid.about.lower())), "")
+    return Scatter(grid.heights, grid.periods, as_shares(np.nan_to_num(grid.values), unit, path), grid.kind)
 
 
-def _from_grid(path: Path, rows: list[Row]) -> Scatter:
+def read_grid(path: Path) -> Grid:
+    return _grid(path, grid_rows(table_text(path)))
+
+
+def _grid(path: Path, rows: list[Row]) -> Grid:
     decimal = decimal_mark(chain(*(re.split(r"[^\d.,]+", " ".join(cells)) for _, cells in rows))) or "."
 
     def centres(cells: list[str]) -> dict[int, float]:
@@ -67,24 +90,24 @@ def _from_grid(path: Path, rows: list[Row]) -> Scatter:
         down = {}
     # Numbers further left mean that the first period was not understood, or that the heights take two columns.
     if not down or (left and len(centres([cells[left - 1] for _, cells in body if len(cells) >= left])) > 1):
-        way_out = "Give periods across and one column of heights down, or the columns height, period and occurrence."
-        raise InputError(f"{path}: is not a scatter table.\n{way_out}")
+        way_out = "Give periods across and one column of heights down, or the columns height, period and the value."
+        raise InputError(f"{path}: is not a grid of seas.\n{way_out}")
     if len(across) <= max(across) - min(across) or (np.diff(list(across.values())) <= 0).any():
         raise InputError(f"{path}, line {rows[top][0]}: is not a rising row of periods.\nCorrect it.")
     found = []
     for row, column in ((row, column) for row in down for column in across if column < len(body[row][1])):
         line, cell = body[row][0], body[row][1][column]
         try:
-            found.append((down[row], across[column], np.nan_to_num(to_number(cell.rstrip("% "), decimal))))
+            found.append((down[row], across[column], to_number(cell.rstrip("% "), decimal)))
         except ValueError:
             raise InputError(
                 f'{path}, line {line}: "{cell}" is not a number.\nCorrect it, or leave it empty.'
             ) from None
-    about = " ".join(chain(*(cells for _, cells in rows[: top + 1]))).lower()
-    kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, about)]
-    percent = "%" in about or any("%" in body[row][1][min(across)] for row in down if len(body[row][1]) > min(across))
-    heights, periods, counts = np.transpose(found)
+    about = " ".join(chain(*(cells for _, cells in rows[: top + 1])))
+    kinds = [kind for kind, pattern in _KINDS.items() if re.search(pattern, about.lower())]
+    if any("%" in body[row][1][min(across)] for row in down if len(body[row][1]) > min(across)):
+        about += " %"
+    heights, periods, values = np.transpose(found)
     if re.match(r"\s*t_?[pez]\b.*[\\/].*\bh", rows[top][1][left].lower()):  # its corner says that it is turned
         heights, periods = periods, heights
-    unit = "%" if percent else "h" if re.search(r"\bhours\b|\[h\]", about) else ""
-    return Scatter(heights, periods, as_shares(counts, unit, path), kinds[0] if len(kinds) == 1 else None)
+    return Grid(heights, periods, values, kinds[0] if len(kinds) == 1 else None, about)

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import chain
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from ptoemu.records.cells import NUMERIC, decimal_mark, folded, to_number
 from ptoemu.records.layout import SNIFFED_LINES, labelled_parts, numeric_parts
 from ptoemu.records.matlab import is_matlab, matlab_columns
 from ptoemu.records.text import check_size, read_text
-from ptoemu.records.units import split_heading, to_si
+from ptoemu.records.units import split_heading, to_si, unit_in_name
 from ptoemu.records.workbook import is_workbook, sheet_as_text
 
 _LONG = 300_000  # characters, beyond which reading cell by cell is slow
@@ -41,7 +42,7 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column with this heading. Letter case, spacing and the unit may differ if that leaves only one."""
-        for key in (str, folded, lambda heading: folded(split_heading(heading)[0])):
+        for key in (str, folded, lambda heading: folded(split_heading(heading)[0]), self._without_unit):
             found = [index for index, heading in enumerate(self.headings) if key(heading) == key(name.strip())]
             if len(found) > 1:
                 places = " and ".join(str(index + 1) for index in found)
@@ -50,10 +51,19 @@ class Table:
                 return found[0]
         return None
 
+    def _without_unit(self, heading: str) -> str:
+        unit = unit_in_name(heading)
+        return folded(heading.removesuffix(unit).rstrip(" _/") if unit in self.units else heading)
+
     def column(self, name: str) -> Column:
         index = self._index(name)
         si, factor = to_si(self.units[index]) or (self.units[index], 1.0)
         return Column(self.headings[index], self._numbers(index) * factor, si, factor)
+
+    def with_units_in_names(self) -> Self:
+        """Not for raw readings, which a rig file's own scale converts."""
+        units = [unit or unit_in_name(heading) for heading, unit in zip(self.headings, self.units, strict=True)]
+        return replace(self, units=units)
 
     def named(self, *names: str) -> str:
         """The first of these headings that the table has, or else the first, for the error to name."""
@@ -95,6 +105,10 @@ class Table:
                 "Sort the rows, remove repeated ones, or save the time with more decimals."
             )
         return np.asarray(seconds - seconds[known[0]])
+
+    def time_has_unit(self, name: str | None) -> bool:
+        index = self._index(name or self._time_heading())
+        return bool(self.units[index]) or any(":" in cells[index] for cells in self.cells[:9])
 
     def _index(self, name: str) -> int:
         index = self.find(name)
@@ -177,7 +191,8 @@ def read_table(path: Path, headed_by: Collection[str] = ()) -> Table:
     if len(text) > _LONG and not headed_by and (table := _in_blocks(path, text)):
         return table
     parts = (labelled_parts(path, text, headed_by) if headed_by else None) or numeric_parts(path, text)
-    return Table(path, parts.headings, parts.units, [line for line, _ in parts.rows], [row for _, row in parts.rows])
+    table = Table(path, parts.headings, parts.units, [line for line, _ in parts.rows], [row for _, row in parts.rows])
+    return table.with_units_in_names() if headed_by else table
 
 
 def _in_blocks(path: Path, text: str) -> Table | None:

@@ -30,12 +30,19 @@ _FACTORS: dict[str, dict[str, float]] = {
 }
 _BY_SPELLING = {spelling: (si, factor) for si, table in _FACTORS.items() for spelling, factor in table.items()}
 _BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]\s*")
+_SUFFIX = re.compile(r"(.+?)[\s_/]+(ms|us|[mc]m(?:/s)?|kNm?|deg(?:/s)?|rpm|[kh]Pa|m?bar|kW|l/s|l/min)", re.IGNORECASE)
 
 
 def to_si(unit: str) -> tuple[str, float] | None:
     """The SI unit and the factor that converts to it, or None for a unit that is not known."""
     spelling = re.sub(r"[\s^*·.\[\]()]", "", unicodedata.normalize("NFKC", unit)).replace("\u03bc", "u")
     return _BY_SPELLING.get(spelling) or _BY_SPELLING.get(spelling.lower())  # case matters only for milli and mega
+
+
+def unit_in_name(heading: str) -> str:
+    """As in `Time_ms` or `Force / kN`. Only multiples count, since `x_in` or `F_n` may mean anything."""
+    match = _SUFFIX.fullmatch(heading.strip())
+    return match[2] if match else ""
 
 
 def split_heading(heading: str) -> tuple[str, str]:

@@ -19,7 +19,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def sheet_as_text(path: Path) -> str:
-    """The one sheet that holds numbers, with its rows on the lines of the same number."""
+    """The one sheet that holds a table, with its rows on the lines of the same number."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -29,6 +29,9 @@ def sheet_as_text(path: Path) -> str:
     except CalamineError as error:
         raise InputError(f"{path}: cannot be read as a spreadsheet ({error}).\nSave it as .xlsx or CSV.") from None
     filled = {name: rows for name, rows in sheets.items() if any(_is_number(cell) for row in rows for cell in row)}
+    # A cover sheet has a number here and there.
+    tables = {name: rows for name, rows in filled.items() if sum(sum(map(_is_number, r)) > 1 for r in rows[:99]) > 1}
+    filled = tables or filled
     if len(filled) > 1:
         raise InputError(f"{path}: has numbers on the sheets {', '.join(filled)}.\nSave the one you mean by itself.")
     rows = next(iter(filled.values()), [])

@@ -15,11 +15,11 @@ from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
 from ptoemu.lab.offline import record_run
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.processes.workers import Workers
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.run import Conducted
 from ptoemu.lab.setup import Options, check_runnable
 from ptoemu.lab.trials import StoppedError
-from ptoemu.lab.workers import Workers
 from ptoemu.records.folder import RunFolder
 from ptoemu.ui.desk import Desk
 from ptoemu.ui.output import finish, number, print_sheets, print_verdict, short, span
@@ -32,7 +32,7 @@ _PHASE_WORDS = {
     "building": "The waves are building.",
     "tuning": "Tuning: the gains may be changed.",
     "measuring": "Measuring: the gains are locked.",
-    "settling": "Stop the waves. Press Enter once the tank is calm, or wait.",
+    "settling": "Stop the waves. Once the tank is calm you may go on (Enter), or wait.",
 }
 
 
@@ -150,7 +150,7 @@ def _in_the_tank(
         while queue:
             place, lengths = queue[0], queue[0].test.lengths(real_waves)
             number_in_plan, left = found.places.index(place) + 1, span(sum(each.test.tank_time for each in queue))
-            heading = f"Test {number_in_plan} of {len(found.places)}: {place.test.name} ({left} to go)"
+            heading = f"Test {number_in_plan} of {len(found.places)}: {place.test.name} ({left} of tests left)"
             desk.board.progress = {
                 "title": heading,
                 "done": sum(p.done for p in found.places),
@@ -192,7 +192,7 @@ def _conduct(place: Place, options: Options, wait: str, real_waves: bool, desk: 
     run = Conducted(place.test.timed(real_waves, wait == "waves"), options, place.next_try())
     conductor = Conductor(run, *place.test.starts(real_waves), Lookout(run) if wait == "waves" else None, tell)
     if conductor.lookout:
-        desk.say("Armed, and waiting for the waves. Press Enter if they are there and not seen.")
+        desk.say("Armed, and waiting for the waves. Go on (Enter) if they are there and not seen.")
     desk.board.can_go_on = conductor.lookout is not None
     result = desk.follow(run, conductor.step)
     desk.board.can_go_on = False
@@ -219,7 +219,7 @@ def present(summary: dict[str, Any], scored: Scored | None, as_json: bool) -> bo
         scored.warnings if scored else []
     )
     if summary["waiting"]:
-        notes.append(f"{summary['waiting']} tests are left. Resume with: pto campaign {short(Path(summary['folder']))}")
+        notes.append(f"Tests left: {summary['waiting']}. Resume with: pto campaign {short(Path(summary['folder']))}")
     files = {key: Path(summary[key]) for key in ("folder", "table", "report")}
     finish(summary | {"warnings": summary["warnings"] + notes * (not as_json)}, [], files, as_json)
     return not any(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ptoemu.errors import InputError
 from ptoemu.lab.emulation import Emulation, check_replaceable
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.folder import RunFolder, to_json
 from ptoemu.ui.progress import StopRequest
 

@@ -13,8 +13,8 @@ from ptoemu.hydro.coupled import write_coupled
 from ptoemu.hydro.table import write_coefficients
 from ptoemu.lab import identified
 from ptoemu.lab import identify as identification
-from ptoemu.lab.extension import write_extension
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.extension import write_extension
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import StoppedError, Trials
 from ptoemu.records.folder import plain

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ptoemu.lab.predict import predict as predict_rig
-from ptoemu.lab.rig import Rig
-from ptoemu.lab.scales import figure_units, unit_of
+from ptoemu.lab.rigs.rig import Rig
+from ptoemu.lab.rigs.scales import figure_units, unit_of
+from ptoemu.lab.theory.predict import predict as predict_rig
 from ptoemu.records.folder import RunFolder
 from ptoemu.ui import model_plots
 from ptoemu.ui.output import finish, number

@@ -13,9 +13,9 @@ from rich.text import Text
 from ptoemu.analysis.findings import Finding
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab import calibrate as calibration
-from ptoemu.lab.check import check_rig
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.preflight import calibrate as calibration
+from ptoemu.lab.preflight.check import check_rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import StoppedError, Trials
 from ptoemu.records.folder import to_json

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ptoemu.lab.child import STOP_SIGNALS
+from ptoemu.lab.processes.child import STOP_SIGNALS
 from ptoemu.lab.trials import StoppedError
 
 

@@ -8,11 +8,11 @@ from typing import Any
 from ptoemu.errors import InputError
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab.campaign.store import Campaign, is_campaign
-from ptoemu.lab.logs import LogOptions, analyse_log
-from ptoemu.lab.review import review_run
-from ptoemu.lab.rig_file import Layer
-from ptoemu.lab.schema import validate
-from ptoemu.lab.scoring import Extras, score_paths
+from ptoemu.lab.results.logs import LogOptions, analyse_log
+from ptoemu.lab.results.review import review_run
+from ptoemu.lab.results.scoring import Extras, score_paths
+from ptoemu.lab.rigs.rig_file import Layer
+from ptoemu.lab.rigs.schema import validate
 from ptoemu.records.folder import RunFolder, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
 from ptoemu.ui.output import check_new, finish, print_sheets, print_verdict

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.extension import write_extension
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.processes.workers import Workers
+from ptoemu.lab.rigs.extension import write_extension
+from ptoemu.lab.rigs.rig import Rig
+from ptoemu.lab.rigs.scales import figure_units, unit_of
 from ptoemu.lab.run import Conducted
-from ptoemu.lab.scales import figure_units, unit_of
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import StoppedError
 from ptoemu.lab.tuning.by_simulation import Search, simulated
@@ -22,7 +23,6 @@ from ptoemu.lab.tuning.matrix import Matrix, Request, Sea
 from ptoemu.lab.tuning.outcome import Outcome, Tried
 from ptoemu.lab.tuning.space import with_fixed_gains
 from ptoemu.lab.tuning.sweep_plan import plan_sweep
-from ptoemu.lab.workers import Workers
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.sheets import write_rows
 from ptoemu.ui import tune_plots

@@ -7,7 +7,7 @@ import pytest
 from helpers import pto, pto_json
 
 from ptoemu import InputError
-from ptoemu.lab.scoring import Extras, score_paths
+from ptoemu.lab.results.scoring import Extras, score_paths
 from ptoemu.records.scatter import read_scatter
 
 # Tp and Hs of the Prize's table 1. In a Bretschneider sea Te is 0.8572 Tp.
@@ -61,8 +61,8 @@ def test_devices_are_ranked_against_each_other_or_by_the_users_own_ranks():
 
 def test_repeats_are_averaged_and_the_best_gains_count():
     rows = [("IWS 1", 1, 100), ("IWS 1", 1, 300), ("iws1", 2, 150)]
-    found = scored("prize", written("r.csv", "sea_state,damping,mean_power [kW]", *rows)).figures
-    assert found["mean_power_w"]["IWS 1"] == 200e3
+    found = scored("prize", written("r.csv", "sea_state,PTO damping [kNs/m],mean_power [kW]", *rows))
+    assert (found.figures["mean_power_w"]["IWS 1"], "averaged" in found.warnings[0]) == (200e3, True)
 
 
 def test_the_power_curve_of_oes_subtask_3():
@@ -110,6 +110,18 @@ def test_a_grid_whose_periods_are_not_all_understood_is_refused(top):
         read_scatter(written("site.csv", top, "1,0.3,0.2,0.1", "2,0.1,0.1,0.2"))
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["Power in kW", "Hs\\Tp,6,8", "1,1,2", "2,4,8"],
+        ["Hs,Te,Power_kW", "1,5.1432,1", "1,6.8576,2", "2,5.1432,4", "2,6.8576,8"],
+    ],
+)
+def test_a_power_matrix_as_people_write_it(rows):
+    site = written("site.csv", "Hs,Tp,occurrence [counts]", "1,6,3", "1,8,2", "2,6,1", "2,8,4")
+    assert scored("annual", written("r.csv", *rows), scatter=site).figures["mean_power_w"] == pytest.approx(4300)
+
+
 def test_seas_beyond_those_tested_are_left_out_and_named():
     results = written("r.csv", "height,period,mean_power", "1,6,1000", "1,8,1000")
     found = scored("annual", results, scatter=written("site.csv", *SCATTERS["list"]))
@@ -131,6 +143,7 @@ def test_the_competitions_score_from_its_parts():
         ("prize", ["sea_state,mean_power [N]", "IWS 1,2"], {}, "Give it in W"),
         ("prize", ["sea_state,mean_power", "IWS 1,2"], {"ranks": ["control=6"]}, "not a rank"),
         ("prize", ["sea_state,mean_power,material,mass [t]", "IWS 1,2,oak,1"], {"materials": Path("r.csv")}, "priced"),
+        ("prize", ["sea_state,mean_power,material,cost [k$]", "IWS 1,2,oak,1"], {"materials": Path("r.csv")}, "/t"),
         ("oes", ["height,mean_power", "0.05,2"], {}, "at full scale"),
         ("annual", ["height,period,mean_power", "1,6,2"], {}, "--scatter"),
     ],

@@ -6,7 +6,7 @@ from helpers import reactive, simulate
 import ptoemu
 from ptoemu.analysis.stability import _Closure
 from ptoemu.lab.build import build_controller
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 
 def model(overrides, rig="wavestar"):

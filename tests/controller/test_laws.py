@@ -16,7 +16,7 @@ from theory import response
 from ptoemu import InputError
 from ptoemu.controller.motion import Motion
 from ptoemu.lab.build import build_controller
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 INERTIA, STIFFNESS, DRAG, PUSH, OMEGA = 1.5, 92.33, 3.0, 4.0, 4.5
 

@@ -11,7 +11,7 @@ from ptoemu.controller.screen import Channel
 from ptoemu.controller.sensors import Calibration
 from ptoemu.controller.states import State
 from ptoemu.lab.build import build_controller
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 RIG = load_rig("wavestar", {"limits.ramp": 0.002})
 

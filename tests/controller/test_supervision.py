@@ -9,7 +9,7 @@ from helpers import jonswap, reactive, rms, simulate
 from ptoemu.controller.clock import FreeClock
 from ptoemu.controller.states import State
 from ptoemu.lab.build import build_controller
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 HARD_STOP = 0.51  # rad
 QUICK_SEA = {"sea.ramp": 1}

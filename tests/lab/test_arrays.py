@@ -10,8 +10,8 @@ import ptoemu
 from ptoemu.hydro.coupled import Coupled, read_coupled, write_coupled
 from ptoemu.hydro.coupled_radiation import fit_coupled
 from ptoemu.hydro.table import read_coefficients
-from ptoemu.lab.predict import predict
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.lab.theory.predict import predict
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import Goal
 from ptoemu.lab.tuning.space import build_space

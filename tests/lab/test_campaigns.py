@@ -15,10 +15,10 @@ from helpers import PTO, pto, pto_json
 from processes import background, events, until
 
 import ptoemu
-from ptoemu.lab import shipped
 from ptoemu.lab.campaign.schedule import Choices, schedule_of
 from ptoemu.lab.campaign.store import Campaign
-from ptoemu.lab.review import review_run
+from ptoemu.lab.results.review import review_run
+from ptoemu.lab.rigs import shipped
 from ptoemu.lab.setup import Options, check_runnable
 
 HTML = '<img src=x onerror="alert(1)">'
@@ -78,6 +78,13 @@ def test_a_spreadsheet_is_a_plan():
     assert tests[2].rig.axes["pto"].sim.seed == 9
 
 
+@pytest.mark.parametrize("text", ["H,T,Hs,Tp\n0.04,1,,\n,,0.08,1.5", "Waves,H_cm,T\nRegular,4,1\nJONSWAP,8,1.5"])
+def test_a_sheet_may_mix_regular_and_irregular_seas(text):
+    Path("plan.csv").write_text(text)
+    seas = [test.rig.sea for test in schedule_of(Path("plan.csv"), Choices("wavestar")).tests]
+    assert [(sea.kind, sea.height, sea.period) for sea in seas] == [("regular", 0.04, 1), ("jonswap", 0.08, 1.5)]
+
+
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
@@ -133,6 +140,8 @@ def test_a_test_is_redone_without_losing_its_first_try(killed_and_resumed):
     first = (record := next(out.glob("tests/01*/try-1/run.nc"))).read_bytes()
     found = pto_json("campaign", out, "--redo=1", "--duration=5")
     assert (record.read_bytes(), found["tests"][0]["folder"][-5:]) == (first, "try-2")
+    faulty = '--set=sim.faults=[{at=1,kind="drive_fault"}]'
+    assert pto_json("campaign", out, "--redo=1", faulty)["tests"][0] == found["tests"][0] | {"tries": 3}
     Path("plan.toml").write_text(PLAN.replace("0.03", "0.04"))
     assert "other settings" in pto("campaign", "plan.toml", "--out", out, status=2).stderr
     (out / "campaign.json").write_text(json.dumps({"format": 2}))

@@ -13,7 +13,7 @@ from scipy.io import savemat
 from ptoemu import InputError
 from ptoemu.analysis import series
 from ptoemu.hydro.sea import SeaSettings
-from ptoemu.lab.logs import LogOptions, analyse_log
+from ptoemu.lab.results.logs import LogOptions, analyse_log
 
 TIME = np.arange(0, 20, 0.01)
 OMEGA, SWING, DAMPING = tau / 1.25, 0.02, 150.0
@@ -37,6 +37,7 @@ def workbook(path):
     book = openpyxl.Workbook()
     for row in (["Test 4"], [], ["Time", "Heave", "Force"], ["s", "mm", "N"], *(columns() * [1, 1e3, 1]).tolist()):
         book.active.append(row)
+    book.create_sheet("Info").append(["Rate", 100])
     book.save(path)
 
 
@@ -51,6 +52,7 @@ FORMS = {
     "titles in Windows-1252": lambda: ("Måling 7\nDato: 2026-03-01\n\n" + text()).encode("cp1252"),
     "a row of units": lambda: text(columns() * [1e3, 1e3, 1e-3], "TIME,HEAVE,FORCE\nms,mm,kN").encode(),
     "units in the heading": lambda: text(columns() * [1e3, 100, 1e-3], "time (ms),heave [cm],Force (kN)").encode(),
+    "units in the names": lambda: text(columns() * [1e3, 1e3, 1e-3], "Time_ms,Heave mm,Force / kN").encode(),
     "blank rows": lambda: text().replace("\n", "\r\n\r\n,,\r\n").encode(),
     "uneven": lambda: text(columns(UNEVEN[UNEVEN < 20])).encode(),
     "Excel": workbook,
@@ -105,6 +107,11 @@ WAVE = np.sin(OMEGA * TIME)
 )
 def test_each_kind_of_power(table, maps, options, power):
     assert analysed({"time": TIME} | table, *maps, **options)["mean_power_w"] == pytest.approx(power, rel=3e-3)
+
+
+def test_an_absolute_pressure_is_not_taken_for_an_orifices_drop():
+    with pytest.raises(InputError, match="absolute"):
+        analysed({"time": TIME, "pressure": 101_325 + 500 * WAVE}, alpha=0.001)
 
 
 def test_the_sign_is_stated_and_can_be_set():
@@ -168,6 +175,8 @@ SPOILS = {
     "missing values": lambda r: r | {"force": put(r["force"], 100, 101, np.nan)},
     "empty channels": lambda r: r | {"force": 0 * LONG},
     "stuck channels": lambda r: r | {"position": put(r["position"], 100, 103, r["position"][2500])},
+    "spikes": lambda r: r | {"force": put(r["force"], 100, 100.03, -9999)},
+    "noise alone": lambda r: r | {"force": put(r["force"], 300, 400, r["force"] - r["target"])},
     "gaps in time": lambda r: {name: np.delete(values, slice(2000, 2025)) for name, values in r.items()},
     "clipping": lambda r: r | {"force": r["force"].clip(-15, 15)},
     "thresholds": lambda r: r | {"force": put(r["force"], 100, 100.03, 70)},

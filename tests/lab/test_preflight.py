@@ -7,7 +7,7 @@ from emulated import RIGS
 from helpers import PTO, pto, pto_json
 from processes import background, until
 
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 
 LOCKSTEP = ("--emulate", "--set", "sim.lockstep=true")
 

@@ -4,9 +4,9 @@ import pytest
 from helpers import OWN_TABLE, pto
 
 import ptoemu
-from ptoemu.lab import shipped
-from ptoemu.lab.rig import load_rig
-from ptoemu.lab.rig_file import parse_overrides
+from ptoemu.lab.rigs import shipped
+from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.lab.rigs.rig_file import parse_overrides
 
 SHIPPED = (shipped.FOLDER / "wavestar.toml").read_text()
 

@@ -12,8 +12,8 @@ import ptoemu
 from ptoemu.controller.laws.pneumatic import Chamber
 from ptoemu.controller.motion import Motion
 from ptoemu.hydro.coupled import Coupled, write_coupled
-from ptoemu.lab.predict import predict
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.lab.theory.predict import predict
 
 AREA, AIR = 0.12566, 0.0628 * 20 * 1.025 / (1.4 * 101325)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ptoemu.errors import InputError
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.records import tables
 from ptoemu.records.tables import read_table
 

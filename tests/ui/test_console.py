@@ -12,7 +12,7 @@ from processes import background, events, reached, summary, until
 
 import ptoemu
 from ptoemu.lab.monitor import Monitor
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.ui.console.server import MOST_CONNECTIONS
 
 ORDERS = {"gains", "law", "note", "zero", "disarm", "clear", "freeze"}
@@ -42,6 +42,7 @@ def test_what_is_refused_changes_nothing_and_nothing_keeps_stop_out():
             (400, operator, "gains", "[" * 8000, {}),
             (400, operator, "samples?since=nan", None, {}),
             (400, operator, "zero", {}, {}),
+            (400, operator, "clear", {}, {}),
             (400, operator, "law", {"kind": "reactive", "damping": 5, "stiffness": -95}, {}),
             (400, operator, "law", {"kind": "os:system"}, {}),
             (400, operator, "gains", {"axis": "other", "damping": 5}, {}),
@@ -80,17 +81,33 @@ def test_zeroing_arming_and_a_change_of_law_go_into_the_record_and_replay():
     assert ptoemu.replay("run", "run").summary["replay"]["max_command_difference"] == 0
 
 
-def test_a_campaign_waits_for_next_test():
-    phases = "phases = { building = 1, measuring = 2.2, settling = 0 }"
+def test_a_campaign_waits_for_next_test_and_does_not_count_one_that_was_disarmed():
+    phases = "phases = { building = 1, measuring = 3.2, settling = 0 }"
     Path("plan.toml").write_text(f'rig = "wavestar"\n{phases}\ntests = [{{ name = "a" }}, {{ name = "b" }}]')
     with console("campaign", "plan.toml") as (process, operator, _):
         status = operator.reaches("waiting")
         assert ("Test 1 of 2" in status["progress"]["title"], status["source"]) == (True, "simulator")
         operator.do("next")
-        operator.sees(lambda status: "redo" in status["answers"] and status["progress"]["done"] == 1)
-        operator.do("next", answer="quit")
+        operator.sees(lambda status: status.get("phase") == "measuring")
+        operator.do("disarm")
+        assert operator.sees(lambda status: "redo" in status["answers"])["progress"]["done"] == 0
+        operator.do("next")
+        operator.sees(lambda status: status.get("state") in ("ramp_in", "running"))
+        process.terminate()
         process.wait()
-    assert [row["outcome"] for row in summary("run")["tests"]] == ["completed", "waiting"]
+    assert [row["outcome"] for row in summary("run")["tests"]] == ["cut short", "stopped"]
+
+
+def test_a_blind_rig_shows_no_stroke_waits_for_the_operator_and_is_not_armed():
+    fault = '--set=sim.faults=[{at=0.3,kind="position_lost"}]', "--set=safety.linger=0"
+    with console("run", "wavestar", *fault) as (_, operator, _):
+        status = operator.reaches("fault")
+        assert (status["axes"][0]["stroke_used"], status["advice"][:17]) == (None, "The force is off.")
+        assert "latched" in operator.ask("arm", {})[1]["error"]
+        operator.do("clear")
+        operator.reaches("idle")
+        assert "no reading" in operator.ask("arm", {})[1]["error"]
+        assert operator.ask("samples")[1]["position"][0][-1] == [None, None]
 
 
 def test_a_sweep_shows_its_progress_and_keeps_its_gains_to_itself():
@@ -120,6 +137,11 @@ def test_a_script_has_the_same_controls_and_figures():
         run.set_law("reactive", damping=6, stiffness=-20)
         until(lambda: run.figures()["axes"][0].get("realised_stiffness") == pytest.approx(-20, rel=0.05))
         with pytest.raises(ptoemu.InputError, match="Disarm"):
+            run.zero_sensors()
+        run.disarm()
+        idle_at = until(lambda: run.status.state == "idle" and run.status.time)
+        until(lambda: run.status.time > idle_at + 2.1)
+        with pytest.raises(ptoemu.InputError, match="moving"):
             run.zero_sensors()
     with xr.open_dataset("run/run.nc") as data:
         assert data.stiffness.values[-1, 0] == -20

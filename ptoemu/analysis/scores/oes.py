@@ -15,7 +15,7 @@ SITES = {"north-sea": ((4102, 1981, 944, 445, 326), 16_000.0), "horns-rev": ((41
 EFFICIENCIES = {"direct": 0.95, "air": 0.54, "water": 0.83, "hydraulic": 0.65}
 COSTS = {"water": 0.0, "ballast": 70.0, "concrete": 200.0, "steel": 3400.0, "glass": 9500.0}  # euros for each tonne
 PTO_COST = 340.0  # euros for each kW
-CLOSE = 0.03
+CLOSE = 0.0501  # as the data checks allow
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def score_oes(results: Sequence[TestResult], device: Device) -> Scored:
     basic, (usual_hours, usual_flux) = best_in_each(filter(_is_basic, results), _level), SITES[device.site]
     if not basic:
         raise InputError(
-            "No result is for a sea of series 1.\nGive a height of 1 to 5 m, and mean_power, at full scale."
+            "No result is for a sea of series 1.\nGive heights within 5 % of 1, 2, 3, 4 or 5 m, at full scale."
         )
     own_hours = any(each.hours == each.hours for each in basic.values())
     curve = []

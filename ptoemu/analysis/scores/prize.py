@@ -82,7 +82,8 @@ def structure_cost(parts: Sequence[Part]) -> tuple[float, list[dict[str, Any]]]:
             raise InputError(f'The material "{part.material}" cannot be priced.\nGive it {lacks}.')
         totals[part.material] = totals.get(part.material, 0) + np.array([mass, density * part.area, mass / 1000 * cost])
     materials = [
-        {"material": n, "mass_kg": m, "rst_m": over(m, sheet), "cost_usd": c} for n, (m, sheet, c) in totals.items()
+        {"material": n, "mass_kg": m, "rst_m": over(m, sheet), "mmc_usd": over(c, m / 1000), "cost_usd": c}
+        for n, (m, sheet, c) in totals.items()
     ]
     return (sum(each["cost_usd"] for each in materials) if materials else nan), materials
 
@@ -150,6 +151,10 @@ def score_prize(results: Sequence[TestResult], parts: Sequence[Part], ranks: Map
         device["hpq"] = device["ace_m_per_musd"] * prod(device["impact_factors"].values())
         if device["missing"]:
             warnings.append(f"{name} has no result in {', '.join(device['missing'])}.")
+    if usual := dict.fromkeys(part.material for part in parts if part.cost != part.cost):
+        warnings.append(
+            f"The Prize's nearest material gave the cost of {', '.join(usual)}. A column cost sets your own."
+        )
     if not parts:
         warnings.append("CCE, ACE and HPQ need the structure: give pto score prize its --materials.")
     if unranked := [key for key in IMPACTS if any(each["ranks"][key] != each["ranks"][key] for each in devices)]:
@@ -167,7 +172,7 @@ def _sheets(devices: list[dict[str, Any]]) -> list[Sheet]:
     titles = ("Mooring force (N)", "Watch circle (m)", "Peak-to-average", "End stop hits", "Realistic seas")
     names = ["", *(each["device"] for each in devices)]
     materials = [
-        [d["device"], m["material"], m["mass_kg"] / 1e3, m["rst_m"], m["cost_usd"]]
+        [d["device"], m["material"], m["mass_kg"] / 1e3, m["rst_m"], m["mmc_usd"], m["cost_usd"]]
         for d in devices
         for m in d["materials"]
     ]
@@ -180,5 +185,9 @@ def _sheets(devices: list[dict[str, Any]]) -> list[Sheet]:
         Sheet(
             "Impact factors", names, [row(key.replace("_", " ").capitalize(), "impact_factors", key) for key in IMPACTS]
         ),
-        *([Sheet("Structure", ["", "Material", "Mass (t)", "RST (m)", "Cost ($)"], materials)] if materials else []),
+        *(
+            [Sheet("Structure", ["", "Material", "Mass (t)", "RST (m)", "MMC ($/t)", "Cost ($)"], materials)]
+            if materials
+            else []
+        ),
     ]

@@ -10,14 +10,14 @@ from pydantic import Field
 from ptoemu.controller.laws.common import GAINS
 from ptoemu.controller.linkage import Units
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab import scales, shipped
-from ptoemu.lab.phases import PHASES
-from ptoemu.lab.rig_file import Layer, parse_overrides, read_toml
-from ptoemu.lab.schema import validate
+from ptoemu.lab.rigs import scales, shipped
+from ptoemu.lab.rigs.phases import PHASES
+from ptoemu.lab.rigs.rig_file import Layer, parse_overrides, read_toml
+from ptoemu.lab.rigs.schema import validate
 from ptoemu.records.cells import folded
 from ptoemu.records.scatter import HEIGHTS, PEAK_PERIODS
 from ptoemu.records.tables import Table, read_table
-from ptoemu.records.units import split_heading
+from ptoemu.records.units import split_heading, unit_in_name
 from ptoemu.settings import NonNegative, Positive, Settings
 
 MOST_TESTS = 2000
@@ -29,6 +29,9 @@ LAW_KEYS = (
 )
 _WORDS = {"name": "name", "test": "name", "id": "name", "seastate": "name", "note": "note", "notes": "note"}
 _WORDS |= {"comment": "note", "kind": "sea.kind", "sea": "sea.kind", "spectrum": "sea.kind", "law": "law.kind"}
+_WORDS |= {"comments": "note", "remarks": "note", "wavetype": "sea.kind"}
+_KINDS = {kind: kind for kind in ("still", "regular", "jonswap", "bretschneider")} | {"irregular": "jonswap"}
+_KINDS |= {"pm": "bretschneider", "piersonmoskowitz": "bretschneider"}
 _NUMBERS = {name: f"sea.{name}" for name in SEA_KEYS} | {folded(name): f"law.{name}" for name in LAW_KEYS}
 _NUMBERS |= dict.fromkeys(map(folded, HEIGHTS), "sea.height") | dict.fromkeys(map(folded, PEAK_PERIODS), "sea.period")
 _NUMBERS |= {name: f"phases.{name}" for name in PHASES} | {"duration": "phases.measuring", "repeats": "repeats"}
@@ -89,24 +92,26 @@ def read_sheet_plan(path: Path, units: Units, irregular: bool, warnings: list[st
     """An empty cell leaves the rig's own value."""
     table = read_table(path, [*_WORDS, *_NUMBERS])
     columns: dict[str, list[Any]] = {}
+    kinds: list[str | None] = [None] * len(table.lines)  # as the headings of each row's height and period imply
     for heading in filter(None, table.headings):
-        bare = split_heading(heading)[0]
-        key = _WORDS.get(folded(bare)) or _NUMBERS.get(folded(bare)) or (f"set.{bare}" if "." in bare else None)
-        if key in columns:
-            raise InputError(f'{path}: "{heading}" gives {key} a second time.\nKeep one column.')
-        if key is None and (near := get_close_matches(folded(bare), [*_NUMBERS, "name"], 1, 0.8)):
-            raise InputError(f'{path}: "{heading}" is not a column of a plan.\nDid you mean "{near[0]}"?')
-        if key is None:
+        if (key := _key(table, heading)) is None:
             warnings.append(f'The column "{heading}" of the plan is not used.')
-        else:
-            columns[key] = _column(table, heading, key, units)
+            continue
+        values, bare = _column(table, heading, key, units), folded(split_heading(heading)[0])
+        if bare in ("hs", "hm0", "tp") or (bare == "h" and table.find(table.named("hs", "hm0")) is not None):
+            kind = "regular" if bare == "h" else None if irregular else "jonswap"
+            kinds = [old if value is None else kind for old, value in zip(kinds, values, strict=True)]
+        pairs = list(zip(columns.get(key, [None] * len(values)), values, strict=True))
+        if any(None not in pair for pair in pairs):
+            raise InputError(f'{path}: "{heading}" gives {key} a second time.\nFill one of the two in each row.')
+        columns[key] = [new if old is None else old for old, new in pairs]
     if not any(key.startswith(("sea.", "law.", "set.")) for key in columns):
         raise InputError(f"{path}: has no column of seas or gains.\nHead some with height, period or damping.")
-    spectral = any(folded(split_heading(heading)[0]) in ("hs", "hm0", "tp") for heading in table.headings)
+    if "sea.kind" not in columns:
+        columns["sea.kind"] = kinds
+        if "jonswap" in kinds:
+            warnings.append('The plan gives Hs or Tp and no kind of sea, so "jonswap" was taken.')
     plan: dict[str, Any] = {"tests": [{} for _ in table.lines]}
-    if spectral and not irregular and "sea.kind" not in columns:
-        plan["sea"] = {"kind": "jonswap"}
-        warnings.append('The plan gives Hs or Tp and no kind of sea, so "jonswap" was taken.')
     for key, values in columns.items():
         for test, value in (
             (test, value) for test, value in zip(plan["tests"], values, strict=True) if value is not None
@@ -123,7 +128,20 @@ def read_sheet_plan(path: Path, units: Units, irregular: bool, warnings: list[st
     return validate(Plan, [Layer(str(path), plan)], str(path))
 
 
+def _key(table: Table, heading: str) -> str | None:
+    bare = split_heading(heading)[0].removesuffix(unit_in_name(heading)).rstrip(" _/")
+    if key := _WORDS.get(folded(bare)) or _NUMBERS.get(folded(bare)) or (f"set.{bare}" if "." in bare[:-1] else None):
+        return key
+    if all(folded(word) in _KINDS for word in table.words(heading) if word) and any(table.words(heading)):
+        return "sea.kind"
+    if near := get_close_matches(folded(bare), [*_NUMBERS, "name"], 1, 0.8):
+        raise InputError(f'{table.path}: "{heading}" is not a column of a plan.\nDid you mean "{near[0]}"?')
+    return None
+
+
 def _column(table: Table, heading: str, key: str, units: Units) -> list[Any]:
+    if key == "sea.kind":
+        return [_KINDS.get(folded(word), word.lower()) or None for word in table.words(heading)]
     if key in _WORDS.values():
         return [(word.lower() if "kind" in key else word) or None for word in table.words(heading)]
     try:

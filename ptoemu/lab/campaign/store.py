@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.bundle import Bundle
 from ptoemu.lab.campaign.schedule import Schedule, Test
-from ptoemu.lab.review import stored_summary
-from ptoemu.lab.rig import load_rig
+from ptoemu.lab.results.review import STEADY, stored_summary
+from ptoemu.lab.rigs.bundle import Bundle
+from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.records.cells import folded
 from ptoemu.records.folder import RunFolder, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
@@ -29,10 +29,13 @@ def is_campaign(path: Path) -> bool:
 def got_through(folder: RunFolder) -> bool:
     """Its measuring is whole, or it would fault the same way again."""
     summary = stored_summary(folder)
-    if summary["outcome"] == "completed":
-        return bool(summary.get("window")) or summary["source"] == "simulator"
-    settled = any(event.get("phase") == "settling" for event in folder.read_events())
-    return (settled and not summary["fault"]) or (summary["outcome"] == "fault" and summary["source"] == "simulator")
+    if summary["fault"]:
+        return bool(summary["source"] == "simulator")
+    events = folder.read_events()
+    cut_short = any((each["item"], each["verdict"]) == (STEADY, "fail") for each in summary.get("checks", ()))
+    if cut_short and (summary["source"] != "simulator" or any(event["kind"] == "disarm" for event in events)):
+        return False
+    return summary["outcome"] == "completed" or any(event.get("phase") == "settling" for event in events)
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,11 @@ class Place:
         return [RunFolder(path) for path in sorted(numbered, key=lambda path: int(path.name[4:]))]
 
     def counted(self) -> RunFolder | None:
-        """The last try that got through, or else the last that left a record."""
+        """The last try that is whole, or else the last that got through, or else the last that left a record."""
         tries = [folder for folder in self.tries() if folder.config.is_file()][::-1]
-        return next((folder for folder in tries if got_through(folder)), tries[0] if tries else None)
+        return max(
+            tries, key=lambda f: 0 if not got_through(f) else 1 if stored_summary(f)["fault"] else 2, default=None
+        )
 
     @property
     def done(self) -> bool:
@@ -109,6 +114,8 @@ class Campaign:
                 place.path.mkdir(parents=True, exist_ok=True)
                 Bundle.of(place.test.rig).unpack(place.path)
             if (copy := self.path / f"plan{plan.suffix.lower()}").resolve() != plan.resolve():
+                if copy.exists() and copy.read_bytes() != plan.read_bytes():
+                    copy.rename(next(old for n in count(1) if not (old := copy.with_stem(f"plan-{n}")).exists()))
                 shutil.copyfile(plan, copy)
             tests = [{key: getattr(p.test, key) for key in _STORED} | {"folder": p.path.name} for p in self.places]
             index = {"format": FORMAT, "title": self.title, "score": self.score, "tests": tests}

@@ -6,8 +6,8 @@ from typing import Any
 
 from ptoemu.analysis.findings import worst
 from ptoemu.lab.campaign.store import Campaign, Place, got_through
-from ptoemu.lab.review import Reviewed, review_run
-from ptoemu.lab.scales import figure_units, unit_of
+from ptoemu.lab.results.review import Reviewed, review_run
+from ptoemu.lab.rigs.scales import figure_units, unit_of
 from ptoemu.records.folder import RunFolder, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
 
@@ -56,7 +56,10 @@ def _row(campaign: Campaign, place: Place) -> Row:
     }
     row = {
         **{"name": test.name, "sea_state": test.sea_state, "repeat": test.repeat, "tries": len(place.tries())},
-        **{"outcome": "completed" if whole else summary.get("outcome", "waiting"), "verdict": summary.get("verdict")},
+        **{
+            "outcome": "completed" if whole else summary.get("outcome", "waiting").replace("completed", "cut short"),
+            "verdict": summary.get("verdict"),
+        },
         **{key: getattr(sea, key) for key in ("kind", "height", "period", "gamma", "direction", "spreading")},
         "law": planned[0]["kind"],
         **{

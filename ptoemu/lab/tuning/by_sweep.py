@@ -11,7 +11,7 @@ from ptoemu.analysis.fidelity import ImpedanceFit
 from ptoemu.analysis.search import Array, Regression, distances
 from ptoemu.controller.states import State
 from ptoemu.lab.recorder import Result
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.tuning.by_theory import best_stable, first_guess
 from ptoemu.lab.tuning.goal import BARRED, FIGURES, LIMITS, OBJECTIVES, Figures, Goal, figures_of
 from ptoemu.lab.tuning.outcome import NEAR, Landscape, Outcome, Tried, first_of, stacked

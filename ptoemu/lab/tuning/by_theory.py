@@ -8,8 +8,8 @@ from ptoemu.analysis.search import Array, maximise
 from ptoemu.errors import InputError, SettingError
 from ptoemu.hydro.ports import banded
 from ptoemu.hydro.theory import electrical_power
-from ptoemu.lab import linear
-from ptoemu.lab.linear_rig import LinearRig
+from ptoemu.lab.theory import linear
+from ptoemu.lab.theory.linear_rig import LinearRig
 from ptoemu.lab.tuning.goal import BARRED, Figures, Goal, scoring
 from ptoemu.lab.tuning.outcome import Landscape, Outcome, first_of
 from ptoemu.lab.tuning.space import Space

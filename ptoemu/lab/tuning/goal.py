@@ -9,7 +9,7 @@ import numpy as np
 from ptoemu.analysis.competition import Scoring, electrical
 from ptoemu.analysis.search import Array
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
 
 Figures = dict[str, Array]
 """Each of FIGURES, with a value for each candidate."""

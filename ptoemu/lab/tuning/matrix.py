@@ -11,13 +11,13 @@ from typing import Any
 
 from ptoemu.analysis.search import MOST_VARIABLES
 from ptoemu.errors import InputError
-from ptoemu.lab.bundle import Bundle
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.processes.workers import Portable
+from ptoemu.lab.rigs.bundle import Bundle
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import FIGURES, Goal
 from ptoemu.lab.tuning.space import Space, build_space, with_fixed_gains
-from ptoemu.lab.workers import Portable
 from ptoemu.records.folder import RunFolder, plain, to_json
 from ptoemu.records.netcdf import FORMAT
 from ptoemu.records.occurrence import as_shares

@@ -12,8 +12,8 @@ import numpy as np
 from ptoemu.analysis.search import Array, extent
 from ptoemu.controller.laws.common import GAINS
 from ptoemu.errors import InputError, SettingError
-from ptoemu.lab.rig import Rig
-from ptoemu.lab.summary import analysis_start
+from ptoemu.lab.results.summary import analysis_start
+from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import first_guess
 from ptoemu.lab.tuning.goal import LIMITS, Goal, rig_limits

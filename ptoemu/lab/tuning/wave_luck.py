@@ -14,9 +14,9 @@ from ptoemu.analysis.series import evenly
 from ptoemu.hydro.ports import Ports
 from ptoemu.hydro.sea import Spectrum
 from ptoemu.hydro.waves import Probe
-from ptoemu.lab.linear import HELD
-from ptoemu.lab.linear_rig import LinearRig
-from ptoemu.lab.rig import Rig
+from ptoemu.lab.rigs.rig import Rig
+from ptoemu.lab.theory.linear import HELD
+from ptoemu.lab.theory.linear_rig import LinearRig
 from ptoemu.lab.tuning.goal import LIMITS, figures_of
 from ptoemu.lab.tuning.space import peak_period
 from ptoemu.records.netcdf import Record

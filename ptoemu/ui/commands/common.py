@@ -9,7 +9,7 @@ import typer
 
 if TYPE_CHECKING:
     from ptoemu.lab.recorder import Result
-    from ptoemu.lab.rig import Rig
+    from ptoemu.lab.rigs.rig import Rig
     from ptoemu.ui.desk import Desk
 
 REFUSED, FAILED = 2, 3
@@ -36,8 +36,8 @@ LowForce = Annotated[float | None, typer.Option(help="At the motor. Default: a t
 
 
 def load(rig: str, overrides: list[str] | None, more: Mapping[str, Any] | None = None) -> "Rig":
-    from ptoemu.lab.rig import load_rig
-    from ptoemu.lab.rig_file import parse_overrides
+    from ptoemu.lab.rigs.rig import load_rig
+    from ptoemu.lab.rigs.rig_file import parse_overrides
 
     return load_rig(rig, parse_overrides(overrides or []), more)
 

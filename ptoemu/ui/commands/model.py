@@ -121,10 +121,10 @@ def tune(
     as_json: AsJson = False,
 ) -> None:
     """Find the best gains for the rig's sea and law, or for each of many seas."""
+    from ptoemu.lab.processes.workers import Workers
     from ptoemu.lab.setup import Options
     from ptoemu.lab.tuning.goal import Goal
     from ptoemu.lab.tuning.matrix import Request, list_seas
-    from ptoemu.lab.workers import Workers
     from ptoemu.ui import tune as tuning
 
     limits = {

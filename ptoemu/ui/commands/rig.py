@@ -34,7 +34,7 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Copy a shipped rig file or plan, with its comments, to edit."""
-    from ptoemu.lab.shipped import copy_shipped, plans
+    from ptoemu.lab.rigs.shipped import copy_shipped, plans
 
     path = copy_shipped(name, out)
     report_file(path, f"Wrote {path}. Edit it, then: pto {'campaign' if name in plans() else 'run'} {path}", as_json)
@@ -64,7 +64,7 @@ def run(
         loaded.froude(required=full_scale)
         if idle and not desk.console:
             raise InputError("--idle waits for the console's Arm.\nAdd --console.")
-        options = Options(realtime or desk.console, arm, emulate, clear_fault, idle)
+        options = Options(realtime or desk.console, arm, emulate, clear_fault, idle, attended=desk.console)
         report_run(desk.follow(Conducted(loaded, options, out)), as_json, full_scale)
 
 
@@ -156,9 +156,9 @@ def campaign(
 ) -> None:
     """Run a list of tests, and end with a report."""
     from ptoemu.lab.campaign.schedule import Choices
-    from ptoemu.lab.rig_file import parse_overrides
+    from ptoemu.lab.processes.workers import Workers
+    from ptoemu.lab.rigs.rig_file import parse_overrides
     from ptoemu.lab.setup import Options
-    from ptoemu.lab.workers import Workers
     from ptoemu.ui import campaign as command
 
     choices = Choices(rig, parse_overrides(overrides or []), duration, tune, full_scale)

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ptoemu.errors import InputError, suggest
+from ptoemu.lab.rigs.scales import law_units
 from ptoemu.lab.run import Conducted
-from ptoemu.lab.scales import law_units
 
 ACTIONS = ("stop", "arm", "disarm", "clear", "zero", "gains", "law", "freeze", "note", "next")
 _ADVICE = {
@@ -21,6 +21,13 @@ _ADVICE = {
     "law": "Mend the law, or choose another.",
     "emergency": "Release it when all is safe.",
     "drive": "Look at the drive's own display, and at its cable.",
+}
+_REACTIONS: dict[str | None, str] = {
+    "damp": "The motor is only damping.",
+    "hold": "The drive holds its position.",
+    "preload": "Only the preload is on.",
+    "release": "The force is off.",
+    "drive_off": "The drive has been told to switch off.",
 }
 
 
@@ -70,18 +77,21 @@ class Board:
             | {"limits": own.limited().model_dump(include={"force", "stroke"}), "measured": own.sensors.force.enabled}
             for axis, law, own in zip(figures["axes"], run.laws.values(), run.rig.axes.values(), strict=True)
         ]
+        for axis in (axis for axis in axes if axis["law"] == "adaptive" and "damping" in axis):
+            axis["gains"] = axis["gains"] | {name: float(f"{axis[name]:.3g}") for name in ("damping", "stiffness")}
         units = law_units(body) | {"position": body.position, "velocity": body.velocity, "power": "W"}
         return (figures | about) | {
             "state": "ended" if run.finished else figures["state"],
             "ending": self.ending,
-            "advice": figures["fault"] and _advice(figures["fault"], run.locked_out),
+            "advice": figures["fault"] and _advice(figures["fault"], run),
             **{
                 "rig": run.rig.name,
                 "folder": str(run.folder),
                 "warnings": run.warnings[-3:],
                 "shown_s": run.monitor.shown,
             },
-            **{"silent_s": run.monitor.silent_for, "locked": run.gains_locked, "may_arm": run.setup.arming is not None},
+            **{"silent_s": run.monitor.silent_for, "locked": run.gains_locked, "locked_out": run.locked_out},
+            "may_arm": _not_now(run, "arm") is None,
             "units": units | {"motor_force": motor.force, "stroke": motor.position},
             "axes": axes,
         }
@@ -118,15 +128,37 @@ def _act_on(run: Conducted, action: str, given: dict[str, Any]) -> dict[str, Any
             raise InputError('The note is empty.\nGive its words as "text".')
         run.note(text)
     elif action == "freeze":
-        run.freeze(given.get("frozen", True) is not False)
+        if not isinstance(frozen := given.get("frozen", True), bool):
+            raise InputError("frozen is not true or false.\nWrite it without quotes.")
+        run.freeze(frozen)
     elif action == "zero":
         return {"offsets": run.zero_sensors(axis=axis)}
+    elif reason := _not_now(run, action):
+        raise InputError(reason)
     else:
         {"arm": run.arm, "disarm": run.disarm, "clear": run.clear_fault}[action]()
     return {}
 
 
-def _advice(fault: str, locked_out: bool) -> str:
+def _not_now(run: Conducted, action: str) -> str | None:
+    """Why the loop would ignore it, or trip at once."""
+    axes = run.figures()["axes"]
+    if action == "disarm":
+        return None
+    if run.stopping or (run.locked_out and run.status.fault):
+        return f"The run is {'stopping' if run.stopping else 'locked out'}.\nStart a new one."
+    if action == "clear":
+        return None if run.status.fault else "There is no fault.\nNothing needs clearing."
+    if run.setup.arming is None:
+        return "The drive is only read.\nStart a new run with --arm."
+    if all(axis.get("state") == "fault" for axis in axes):
+        return "A fault is latched.\nClear it first."
+    blind = any(axis.get("stroke_used", 0) is None for axis in axes)
+    return "The position has no reading.\nCheck its sensor and cable." if blind else None
+
+
+def _advice(fault: str, run: Conducted) -> str:
     """A cause's own second line comes first."""
     mend = "" if "\n" in fault else next((words for word, words in _ADVICE.items() if word in fault), "Find the cause.")
-    return f"{mend} {'Then start a new run.' if locked_out else 'Then press Clear fault, and Arm.'}".strip()
+    then = "Then start a new run." if run.locked_out else "Then press Clear fault, and Arm."
+    return " ".join(filter(None, (_REACTIONS.get(run.reaction), mend, then)))

@@ -1,5 +1,5 @@
 // Text only ever goes in through textContent, so a note or a name cannot become markup.
-const POLL_MS = 100, PATIENCE_MS = 700, SILENT_S = 1;
+const POLL_MS = 100, PATIENCE_MS = 700, SILENT_S = 1, REPLY_MS = 4000, SETTLE_MS = 800;
 const STATES = { ramp_in: "RAMPING IN", ramp_out: "RAMPING OUT", waiting_for_trigger: "AWAITING TRIGGER", waiting: "READY" };
 const SOURCES = { simulator: "SIMULATION", emulator: "EMULATOR", hardware: "REAL HARDWARE" };
 const ANSWERS = { next: "Next test", skip: "Skip", redo: "Redo the last", quit: "Quit" };
@@ -14,8 +14,8 @@ const known = (value) => value !== null && value !== undefined;
 const figure = (value, digits = 3) => (known(value) ? (Math.abs(value) >= 10 ** digits ? value.toFixed(0) : value.toPrecision(digits)) : "\u2013");
 const brief = (value) => String(Number(value.toPrecision(4)));
 const percent = (share) => (known(share) ? `${Math.round(100 * share)} %` : "\u2013");
-const drawn = new Map();
-let latest = null, viewer = false;
+const drawn = new Map(), typed = new Set();
+let latest = null, viewer = false, replied = 0;
 
 // Rebuilding what has not changed would take the focus, and swallow a click.
 function whenChanged(key, value, rebuild) {
@@ -32,6 +32,7 @@ async function call(path, body, patience) {
 }
 
 async function act(action, body, done) {
+  replied = Date.now();
   try {
     const found = await call(action, body, 5000);
     Object.assign($("reply"), { className: "", textContent: typeof done === "function" ? done(found) : done });
@@ -49,6 +50,8 @@ const addressed = () => ({ axis: $("axis").value || null });
 function showHead(state, words, alert) {
   document.body.dataset.state = state;
   document.title = `${words} \u00b7 ptoemu`;
+  // Good news goes stale, and a refusal stays until the next try.
+  if (!$("reply").className && (Date.now() > replied + REPLY_MS || (state === "fault" && $("state").textContent !== words))) $("reply").textContent = "";
   $("state").textContent = words;
   Object.assign($("alert"), { hidden: !alert, textContent: alert });
 }
@@ -59,6 +62,7 @@ function showFigures(status) {
   $("mean").textContent = known(status?.mean_power_w) ? `${figure(status.mean_power_w)} W` : "\u2013";
   $("recent").textContent = known(status?.recent_power_w) ? `last waves ${figure(status.recent_power_w)} W` : "";
   $("ratio").textContent = figure(status?.peak_to_average);
+  $("realised-of").textContent = axes.length > 1 ? `Damping, ${axis.name}` : "Realised damping";
   $("realised").textContent = figure(axis?.realised_damping);
   const commanded = known(axis?.damping) && "damping" in axis.gains ? `set ${brief(axis.damping)} ` : "";
   $("commanded").textContent = !axis ? "" : axis.measured ? commanded + status.units.damping : "no load cell";
@@ -71,9 +75,9 @@ function showFigures(status) {
   const micro = (seconds) => (known(seconds) ? `${Math.round(1e6 * seconds)} \u00b5s` : "\u2013");
   $("timing").textContent = timing ? `${timing.rate_hz} Hz, ${timing.missed} missed; 99 %: late ${micro(timing.lateness_s)}, compute ${micro(timing.compute_time_s)}` : "";
   $("axes").hidden = axes.length < 2;
-  const head = made("tr", {}, ...["", "State", "W", "Damping", "Force", "Stroke", "Heat"].map((text) => made("th", {}, text)));
+  const head = made("tr", {}, ...["", "State", "Law", "W", "Damping", "Force", "Stroke", "Heat"].map((text) => made("th", {}, text)));
   const rows = axes.map((each, index) => {
-    const cells = [each.name, each.state?.replace("_", " ") ?? "", figure(each.recent_power_w), figure(each.realised_damping)];
+    const cells = [each.name, each.state?.replace("_", " ") ?? "", each.law, figure(each.recent_power_w), figure(each.realised_damping)];
     const row = made("tr", { className: each.state }, ...[...cells, ...[each.force_used, each.stroke_used, each.heat].map(percent)].map((text) => made("td", {}, text)));
     row.firstChild.style.color = colour(index);
     return row;
@@ -87,22 +91,25 @@ function showLaw(status) {
     $("axis").replaceChildren(new Option("all", ""), ...names.map((name) => new Option(name)));
     $("axis-field").hidden = names.length < 2;
   });
-  const axis = chosenAxis();
+  const axis = chosenAxis(), settings = new Set(status.axes.map((each) => JSON.stringify([each.law, each.gains])));
+  $("axis").options[0].text = settings.size > 1 ? `all (differ; as ${names[0]})` : "all";
   whenChanged("kinds", [axis.name, axis.law, axis.kinds], () => {
     $("kind").replaceChildren(...Object.keys(axis.kinds).map((kind) => new Option(kind, kind, false, kind === axis.law)));
   });
   const kind = $("kind").value, inForce = kind === axis.law;
   whenChanged("fields", [axis.name, kind], () => {
-    const field = (name) => made("label", {}, made("span", { id: `about-${name}` }), made("input", { id: `gain-${name}`, name, type: "number", step: "any", required: true }));
+    const field = (name) => made("label", {}, made("span", { id: `about-${name}` }), made("input", { id: `gain-${name}`, name, type: "number", step: "any", required: true, oninput: (event) => typed.add(event.target) }));
     $("gains").replaceChildren(...axis.kinds[kind].map(field));
     drawn.delete("values");
   });
   whenChanged("values", axis.gains, () => {
-    for (const input of $("gains").querySelectorAll("input")) input.value = axis.gains[input.name] ?? (["stiffness", "inertia"].includes(input.name) ? 0 : "");
+    for (const input of $("gains").querySelectorAll("input")) {
+      if (!typed.has(input)) input.value = axis.gains[input.name] ?? (["stiffness", "inertia"].includes(input.name) ? 0 : "");
+    }
   });
   for (const name of axis.kinds[kind]) {
     const range = inForce && axis.stable[name], end = (value, open) => (known(value) ? Number(value.toPrecision(3)) : open);
-    const stable = range ? `\n${name === "preload" ? "within" : "stable"} ${end(range[0], "-\u221e")} to ${end(range[1], "\u221e")}` : "";
+    const stable = range ? `\n${name === "preload" || kind === "adaptive" ? "within" : "stable"} ${end(range[0], "-\u221e")} to ${end(range[1], "\u221e")}` : "";
     Object.assign($(`about-${name}`), { textContent: `${name.replace("_", " ")}, ${status.units[name] ?? ""}`.replace(/, $/, "") + stable }).style.whiteSpace = "pre";
   }
   $("freeze").hidden = axis.law !== "adaptive";
@@ -112,10 +119,11 @@ function showLaw(status) {
 function showControls(status) {
   const states = status?.axes.map((axis) => axis.state) ?? [], live = states.some(known) && status.state !== "ended";
   const any = (...wanted) => live && states.some((state) => wanted.includes(state));
-  $("controls").hidden = $("stop").hidden = viewer;
+  $("stop").hidden = viewer;
+  $("controls").hidden = viewer || (!live && Boolean(status?.progress));
   $("arm").disabled = !(any("idle") && status.may_arm);
   $("disarm").disabled = !any("ramp_in", "running");
-  $("clear").disabled = !any("fault");
+  $("clear").disabled = !any("fault") || status.locked_out;
   $("zero").disabled = !(live && states.every((state) => state === "idle"));
   for (const control of $("law-form").elements) control.disabled = !live || Boolean(status.locked && control.id !== "axis");
   for (const control of $("note-form").elements) control.disabled = !live;
@@ -125,19 +133,21 @@ function showControls(status) {
   Object.assign($("job-bar"), { max: progress?.total ?? 1, value: progress?.done ?? 0 });
   $("message").textContent = status?.message ?? "";
   whenChanged("answers", [answers, live], () => {
-    const button = (answer) => made("button", { id: answer, onclick: () => act("next", { answer }, "") }, live ? "Go on" : ANSWERS[answer]);
-    $("answers").replaceChildren(...answers.map(button));
+    const buttons = answers.map((answer) => made("button", { id: answer, disabled: true, onclick: () => act("next", { answer }, "") }, live ? "Go on" : ANSWERS[answer]));
+    $("answers").replaceChildren(...buttons);
+    // A click that was meant for the last buttons must not land on these.
+    setTimeout(() => buttons.forEach((button) => (button.disabled = false)), SETTLE_MS);
   });
 }
 
 function show(status) {
   const ended = status.state === "ended", ending = status.ending, between = ended && status.answers.length;
   const fault = status.fault ?? ending?.fault, name = between ? "waiting" : ended && fault ? "fault" : status.state;
-  const words = between ? STATES.waiting : ended ? (ending?.outcome ?? "ending") : (STATES[name] ?? name);
+  const words = between ? STATES.waiting : ended ? (fault ? "ended in a fault" : (ending?.outcome ?? "ending")) : (STATES[name] ?? name);
   const verdict = ending ? `Data checks: ${ending.verdict}. Mean power ${figure(ending.mean_power_w)} W. The record is in ${status.folder}` : "";
   showHead(name, words.toUpperCase(), fault ? `${fault}\n${ended ? verdict : status.advice}` : verdict || (status.warnings ?? []).join("\n"));
   Object.assign($("source"), { className: status.source ?? "", textContent: (SOURCES[status.source] ?? "") + (viewer ? " \u00b7 VIEW ONLY" : "") });
-  $("clock").textContent = status.rig ? [status.rig, status.phase, `${status.time.toFixed(0)} of ${status.duration_s.toFixed(0)} s`].filter(Boolean).join(" \u00b7 ") : "";
+  $("clock").textContent = status.rig && !between ? [status.rig, status.phase, `${status.time.toFixed(0)} of ${status.duration_s.toFixed(0)} s`].filter(Boolean).join(" \u00b7 ") : "";
   if (status.axes.length) showLaw(status);
   showFigures(ended || !status.axes.length ? null : status);
   showControls(status);
@@ -186,14 +196,14 @@ $("disarm").onclick = () => act("disarm", {}, "Disarmed. The record goes on.");
 $("clear").onclick = () => act("clear", {}, "Clearing the fault.");
 $("freeze").onclick = () => act("freeze", { frozen: !latest.frozen }, "");
 $("zero").onclick = () => act("zero", addressed(), (found) => `Zeroed: ${[...new Set(Object.values(found.offsets).flatMap(Object.keys))].join(" and ")}.`);
-$("law-form").onsubmit = (event) => {
+$("law-form").onsubmit = async (event) => {
   event.preventDefault();
   const axis = chosenAxis(), kind = $("kind").value, inputs = [...$("gains").querySelectorAll("input")];
   const same = latest.axes.every((each) => each.law === kind || ($("axis").value && each !== axis));
   // Only what was changed is sent, so each axis keeps its other gains.
-  const edited = inputs.filter((input) => !same || input.valueAsNumber !== axis.gains[input.name]);
+  const edited = inputs.filter((input) => !same || typed.has(input));
   const gains = Object.fromEntries((edited.length ? edited : inputs).map((input) => [input.name, input.valueAsNumber]));
-  act(same ? "gains" : "law", { ...addressed(), ...gains, ...(same ? {} : { kind }) }, "Blending to the new values.");
+  if (await act(same ? "gains" : "law", { ...addressed(), ...gains, ...(same ? {} : { kind }) }, "Blending to the new values.")) typed.clear();
 };
 $("note-form").onsubmit = async (event) => {
   event.preventDefault();

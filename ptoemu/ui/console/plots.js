@@ -62,7 +62,10 @@ function trace({ pen, x, y }, across, bins, stroke, width) {
     const level = (pairs, step) => (pairs[at + step] ?? pairs[at]).reduce((least, most) => least + most);
     const order = (pairs) => (level(pairs, 1) < level(pairs, -1) ? [1, 0] : [0, 1]);
     const up = order(bins), along = Array.isArray(across[at]) ? order(across).map((end) => across[at][end]) : [across[at - 1] ?? across[at], across[at]];
-    if (bin[0] !== null) for (const end of [0, 1]) pen.lineTo(x(along[end]), y(bin[up[end]]));
+    if (bin[0] === null || along[0] === null) {
+      pen.stroke();
+      pen.beginPath();
+    } else for (const end of [0, 1]) pen.lineTo(x(along[end]), y(bin[up[end]]));
   });
   pen.stroke();
 }

@@ -14,9 +14,9 @@ from ptoemu.errors import InputError
 from ptoemu.lab.campaign.plan import LAW_KEYS
 from ptoemu.lab.campaign.store import Campaign
 from ptoemu.lab.campaign.table import Row, keep_review, kept_review, summarise_campaign
-from ptoemu.lab.review import review_run
-from ptoemu.lab.scales import figure_units, unit_of
-from ptoemu.lab.scoring import Extras, campaign_results, full_width, score
+from ptoemu.lab.results.review import review_run
+from ptoemu.lab.results.scoring import Extras, campaign_results, full_width, score
+from ptoemu.lab.rigs.scales import figure_units, unit_of
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.sheets import write_rows
 from ptoemu.records.text import read_text

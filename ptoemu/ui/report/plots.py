@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ptoemu.analysis.seaway import Seaway
-from ptoemu.lab.data_checks import Subject
+from ptoemu.lab.results.data_checks import Subject
 from ptoemu.ui.plot import BLUE, ORANGE, canvas, envelope, label, literal
 from ptoemu.ui.report.page import embedded
 

@@ -7,10 +7,10 @@ from typing import Any
 from ptoemu.analysis.scores.results import Sheet
 from ptoemu.controller.controller import Event
 from ptoemu.controller.linkage import Units
-from ptoemu.lab.data_checks import Subject
-from ptoemu.lab.logs import Log
-from ptoemu.lab.review import Reviewed, subject_of
-from ptoemu.lab.scales import figure_units, unit_of
+from ptoemu.lab.results.data_checks import Subject
+from ptoemu.lab.results.logs import Log
+from ptoemu.lab.results.review import Reviewed, subject_of
+from ptoemu.lab.rigs.scales import figure_units, unit_of
 from ptoemu.records.netcdf import Record
 from ptoemu.ui.output import shown
 from ptoemu.ui.report import plots

@@ -1,0 +1,102 @@
+"""The checks that need no force: the computer, the links and the sensors."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ptoemu.analysis.findings import Finding, judged
+from ptoemu.analysis.response import noise_level
+from ptoemu.drivers.device import PolledLink
+from ptoemu.lab.rigs.rig import AxisSettings
+from ptoemu.lab.trials import Taken, Trial, Trials
+
+LISTENING = 3.0  # s
+MOST_MISSED = 0.1
+EXCHANGES = 100
+NOISIER = 3.0  # times the rig file's figure
+NAMES = {"position": "position sensor", "acceleration": "accelerometer", "force": "load cell"}
+
+
+def timing(trials: Trials, trial: Trial) -> Finding:
+    figures = trial.summary["timing"]
+    if not figures["realtime"]:
+        return Finding("timing", "skipped", "lock-step keeps no real time")
+    missed, lateness = figures["missed"] / (figures["missed"] + figures["ticks"]), figures["lateness_s"]
+    bearable = min(axis.safety.longest_gap for axis in trials.rig.axes.values())
+    figure = (
+        f"{missed:.2%} of ticks missed, longest gap {trial.longest_gap * 1e3:.1f} ms, "
+        f"lateness {lateness['p99'] * 1e6:.0f} us at 99 %"
+    )
+    advice = "Close other programs, allow real-time priority, or lower loop.rate_hz."
+    values = {"missed": missed, "longest_gap_s": trial.longest_gap, "lateness_s": lateness}
+    good = missed <= MOST_MISSED and trial.longest_gap <= bearable
+    if good and (missed > MOST_MISSED / 10 or not figures["priority"]):
+        return Finding("timing", "note", figure, advice, values=values)
+    return judged("timing", good, figure, advice, **values)
+
+
+def links(trials: Trials) -> Iterator[Finding]:
+    if trials.wiring is None:
+        return
+    period = trials.rig.period
+    with closing(trials.bench()) as bench:
+        bench.open(None)
+        for link in bench.links:
+            item, load = f"link ({link.devices[0].label.lower()})", 1 / period / link.timing().fastest
+            figure = f"{load:.0%} of the rate that it can carry"
+            if not isinstance(link, PolledLink) or trials.lockstep:
+                yield Finding(item, "pass", figure, values={"load": load})
+                continue
+            median, slow = np.percentile([link.round_trip() for _ in range(EXCHANGES)], [50, 95])
+            yield judged(
+                item,
+                median < 1.25 * period,
+                f"round trip {median * 1e3:.2f} ms ({slow * 1e3:.2f} at 95 %), {figure}",
+                f"Replies come after the next tick. Set a USB adapter's latency timer to 1 ms, or lower loop.rate_hz "
+                f"to {0.8 / median:.0f}.",
+                load=load,
+                round_trip_s=float(median),
+            )
+
+
+def expected_at_rest(axis: AxisSettings, role: str) -> float:
+    turns = axis.linkage.units()[0].turns
+    return axis.sensors.acceleration.mount(turns).sensed(0.0, 0.0) if role == "acceleration" else 0.0
+
+
+def sensors(name: str, axis: AxisSettings, taken: Taken) -> Iterator[Finding]:
+    limits, motor = axis.limited(), axis.linkage.units()[1]
+    # The unit, the most noise and the largest offset.
+    bounds = {
+        "position": (motor.position, NOISIER * axis.sensors.position.noise, 0.1 * limits.stroke),
+        "acceleration": ("m/s2", NOISIER * axis.sensors.acceleration.noise, 0.5),
+        "force": (motor.force, 0.01 * limits.force, max(0.025 * limits.force, 2 * axis.force_loop.friction)),
+    }
+    for role, values in taken.sensors.items():
+        (unit, most_noise, most_offset), who = bounds[role], NAMES[role]
+        if taken.received[role] < 0.4:
+            figure = f"{taken.received[role]:.0%} of samples came"
+            yield Finding(f"{who} noise", "fail", figure, f"Check the {who}'s cable, power and source.", name)
+            continue
+        noise, expected = noise_level(values), expected_at_rest(axis, role)
+        advice = f"Check the {who}'s shielding and scale, then run pto calibrate."
+        yield judged(f"{who} noise", noise <= most_noise, f"{noise:.2g} {unit} rms", advice, name, noise=noise)
+        offset = float(values.mean()) - expected
+        figure, advice = f"{offset:+.2g} {unit}", "With the body at rest, run pto calibrate to zero it."
+        if abs(expected) > 2 and abs(offset + 2 * expected) < 0.2 * abs(expected):
+            advice = "The accelerometer is reversed: it reads gravity upside down. Change sensors.acceleration.sign."
+        if role == "position" and axis.law.preload:
+            yield Finding(f"{who} offset", "note", figure, "Unarmed there is no preload, so it may be off rest.", name)
+        else:
+            yield judged(f"{who} offset", abs(offset) <= most_offset, figure, advice, name, offset=offset)
+    if taken.received["position"] >= 0.4:
+        yield still_water(name, axis, taken)
+
+
+def still_water(name: str, axis: AxisSettings, taken: Taken) -> Finding:
+    travel = taken.sensors["position"]
+    motion = max(float(travel.var()) - noise_level(travel) ** 2, 0.0) ** 0.5
+    figure = f"the body moves {motion:.1g} {axis.linkage.units()[1].position} rms"
+    good = motion <= max(0.005 * axis.limited().stroke, axis.sensors.position.noise)
+    return judged("still water", good, figure, "Stop the waves, and wait for the tank to settle.", name, motion=motion)

@@ -1,0 +1,157 @@
+"""The process that the loop has to itself."""
+
+import gc
+import pickle
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ptoemu.controller.clock import Clock, FreeClock, LoopSettings, WallClock, keep_awake, take_priority
+from ptoemu.controller.controller import Controller, Event
+from ptoemu.controller.loop import Hardware, Timetable, run_loop
+from ptoemu.drivers.bench import Bench, still_on
+from ptoemu.drivers.device import Arming
+from ptoemu.errors import DeviceError
+from ptoemu.lab.processes import child
+from ptoemu.lab.processes.exchange import BEAT, PATIENCE_MS, STOP, Address, Exchange
+from ptoemu.sim.faults import Fault, StallingClock
+
+if TYPE_CHECKING:
+    from ptoemu.lab.processes.emulator_process import Remote
+
+HUNG_AFTER = 0.15  # s without a tick, after which the supervisor ends this process and switches the drives off
+SETTING_UP = 5.0  # the same before and after the run, when no force is asked for and a call may block
+
+
+@dataclass
+class Job:
+    controller: Controller
+    hardware: Hardware
+    loop: LoopSettings
+    timetable: Timetable
+    faults: list[Fault]  # of which the loop acts out the stalls
+    realtime: bool
+    arming: Arming | None
+    idle: bool  # the drive is switched on, and the force waits for an order
+    address: Address
+    emulator: "Remote | None"
+    recorder: bytes  # pickled apart, so that its libraries are loaded only if the supervisor dies
+
+
+class SharedOutside:
+    """The loop's side of the exchange."""
+
+    def __init__(self, exchange: Exchange, job: Job) -> None:
+        self._exchange = exchange
+        self._realtime = job.realtime
+        self._pack = exchange.row_format.pack
+        self._own: list[Event] = [{"kind": "arm"}] if job.arming and not job.idle else []
+        self._stopped = False
+        # Leave room in the ring for the ramp-out.
+        rows = exchange.rows.capacity
+        self._backlog = max(rows // 2, rows - round((job.timetable.ramp + 1) * job.loop.rate_hz))
+        self.orphaned = child.watch_parent().is_set
+
+    def cancelled(self) -> bool:
+        return bool(self._exchange.flags[STOP]) or self.orphaned()
+
+    def _stop(self, reason: str) -> None:
+        self._stopped = True
+        self._own.append({"kind": "stop", "reason": reason})
+
+    def orders(self) -> Sequence[Event]:
+        exchange = self._exchange
+        if not self._stopped and self.cancelled():
+            self._stop("operator" if exchange.flags[STOP] else "supervisor_lost")
+        if not self._own:
+            return exchange.orders.receive()
+        own, self._own = self._own, []
+        return [*exchange.orders.receive(), *own]
+
+    def record(self, row: Sequence[float]) -> None:
+        rows = self._exchange.rows
+        rows.put(self._pack(*row))
+        if self._exchange.events.unsent:
+            self._exchange.events.flush()
+        while rows.waiting > self._backlog and not self.orphaned():
+            if self._realtime:
+                if not self._stopped:
+                    cause = "The record could not be written for too long; the disk or the terminal is stuck."
+                    self._own.append({"kind": "trip", "cause": cause, "reaction": "damp"})
+                    self._stop("backlog")
+                return
+            time.sleep(0.005)
+
+    def report(self, event: Event) -> None:
+        self._exchange.events.send(event)
+
+    def finish(self) -> None:
+        events = self._exchange.events
+        while events.unsent and not self.orphaned():
+            time.sleep(0.005)
+            events.flush()
+
+
+@contextmanager
+def _driving(bench: Bench, job: Job, exchange: Exchange, outside: SharedOutside) -> Iterator[None]:
+    """While PATIENCE_MS is set a drive may be on, and the supervisor takes over if BEAT stands still that long."""
+    flags = exchange.flags
+
+    def beat() -> None:
+        flags[BEAT] += 1
+
+    bench.heartbeat = beat
+    try:
+        bench.tank = job.emulator.connect() if job.emulator else None
+    except OSError:
+        raise DeviceError("The emulator has gone.\nStart again.") from None
+    try:
+        bench.open(job.arming)
+        if job.arming and not outside.cancelled():
+            flags[PATIENCE_MS] = round(1000 * SETTING_UP)
+            bench.arm(outside.cancelled)
+        if bench.trigger:
+            outside.report({"kind": "waiting", "time": 0.0})
+            bench.await_trigger(outside.cancelled)
+        if flags[PATIENCE_MS]:
+            flags[PATIENCE_MS] = round(1000 * max(HUNG_AFTER, 3 * bench.period))
+        bench.begin()
+        yield
+    finally:
+        if energised := flags[PATIENCE_MS]:
+            flags[PATIENCE_MS] = round(1000 * SETTING_UP)
+            bench.switch_off()
+        bench.close()
+        if energised and (not_off := [still_on(drive) for drive in bench.drives.values() if not drive.off]):
+            outside.report({"kind": "drives", "time": bench.run_time, "by": "loop", "not_off": not_off})
+        else:
+            flags[PATIENCE_MS] = 0
+
+
+def main() -> None:
+    job: Job = child.receive_job()
+    exchange = Exchange(job.address)
+    child.handle_signals(exchange)
+    outside, hardware, rate = SharedOutside(exchange, job), job.hardware, job.loop.rate_hz
+    clock: Clock = WallClock(job.loop) if job.realtime else FreeClock()
+    if job.faults:
+        clock = StallingClock(clock, job.faults, rate, job.realtime)
+    child.freeze_collector()
+    if job.realtime and job.loop.keep_awake:
+        keep_awake()
+    priority = take_priority() if job.realtime else None
+    try:
+        with _driving(hardware, job, exchange, outside) if isinstance(hardware, Bench) else nullcontext():
+            began = time.perf_counter()
+            outside.report({"kind": "start", "time": 0.0, "unix_time": time.time(), "priority": priority})
+            due = run_loop(job.controller, hardware, clock, outside, job.timetable)
+            outside.report({"kind": "end", "time": due / rate, "due": due, "wall_s": time.perf_counter() - began})
+    except DeviceError as error:
+        outside.report({"kind": "refused", "time": 0.0, "cause": str(error)})
+
+    outside.finish()
+    if outside.orphaned():
+        gc.enable()
+        pickle.loads(job.recorder).take_over(exchange)

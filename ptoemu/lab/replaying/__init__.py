@@ -1,0 +1,1 @@
+"""Feeding what was recorded through the controller."""

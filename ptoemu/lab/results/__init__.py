@@ -1,0 +1,1 @@
+"""Figures, checks and scores from records and logs."""

@@ -1,0 +1,206 @@
+"""The checks that follow every run, and any log: is this record good, or must the test be done again?"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ptoemu.analysis.findings import Finding, graded, judged, worst
+from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, spike_in, wavelike
+from ptoemu.analysis.power import statistical_peak
+from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
+from ptoemu.analysis.series import evenly
+from ptoemu.hydro.sea import SeaSettings
+from ptoemu.records.netcdf import Record
+
+SAMPLES_PER_PERIOD = 50
+STARTING = 0.1  # s in which a link may not have answered yet
+SHORT_DROPOUT = 0.05
+LONG_GAP = 0.1
+FORCE_ERROR = 0.1
+
+
+@dataclass(frozen=True)
+class Watched:
+    variable: str
+    axis: int | None
+    label: str
+    whole: bool = False  # no sample may be missing
+    lively: bool = True  # it should be moving
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A record, and what is known of how it should look."""
+
+    record: Record
+    step: float
+    window: tuple[float, float] | None
+    period: float  # of the waves, or else of the motion
+    watched: Sequence[Watched]
+    gauges: Sequence[str] = ()
+    moorings: Sequence[str] = ()
+    drifts: Sequence[str] = ()  # surge and sway
+    sea: SeaSettings | None = None  # the target
+    water: tuple[float | None, float] = (None, 1000.0)  # depth and density
+    thresholds: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    def seaway(self, gauge: str) -> Seaway | None:
+        if self.window is None or self.record.index(self.window[1]) - self.record.index(self.window[0]) < 16:
+            return None
+        time, found = evenly(self.record, [gauge], self.period / SAMPLES_PER_PERIOD, *self.window)
+        return Seaway.of(float(time[1] - time[0]), found[gauge]) if len(time) > 1 else None
+
+
+def check_record(subject: Subject, of_the_pto: Sequence[Finding]) -> dict[str, Any]:
+    """The keys that a summary gains."""
+    findings, gauges = [*_channels(subject), *of_the_pto], []
+    seaways = {gauge: subject.seaway(gauge) for gauge in subject.gauges}
+    # A gauge at a node of a standing wave shows little of the sea, so the others are asked too.
+    votes = [seaway.regular for seaway in seaways.values() if seaway]
+    regular = subject.sea.kind == "regular" if subject.sea else 2 * sum(votes) >= len(votes)
+    for gauge, seaway in seaways.items():
+        if seaway:
+            gauges.append({"name": gauge, **seaway.figures(regular, *subject.water)})
+    if subject.gauges and subject.window and np.ptp(subject.window) > (FEWEST_REGULAR - 0.01) * subject.period:
+        findings += check_waves(seaways[subject.gauges[0]], subject.sea, regular)
+    else:
+        reason = "the steady part is too short" if subject.gauges else "there is no wave gauge"
+        findings += [Finding(item, "skipped", reason) for item in CHECKS]
+    return {
+        "verdict": worst(finding.verdict for finding in findings),
+        "checks": [asdict(finding) for finding in findings],
+        "waves": gauges[0] if gauges and gauges[0]["name"] == subject.gauges[0] else None,
+        "gauges": gauges,
+        **_station_keeping(subject),
+    }
+
+
+def _station_keeping(subject: Subject) -> dict[str, float | None]:
+    """The Wave Energy Prize's statistical peaks. The place at rest is where the record begins."""
+    force = circle = None
+    if subject.window and (names := [*subject.moorings, *subject.drifts]):
+        found = evenly(subject.record, names, subject.period / SAMPLES_PER_PERIOD, *subject.window)[1]
+        peaks = [statistical_peak(found[name], 0.1 * found[name].std()) for name in subject.moorings]
+        force = float(np.max(peaks)) if peaks else None
+        if subject.drifts:
+            rest = subject.record.read(subject.drifts, 0, round(0.5 / subject.step) + 1)
+            away = np.linalg.norm([found[name] - np.ma.masked_invalid(rest[name]).mean() for name in rest], axis=0)
+            circle = statistical_peak(away, 0.1 * away.std())
+    return {"mooring_force_statistical": force, "watch_circle_statistical": circle}
+
+
+def _channels(subject: Subject) -> Iterator[Finding]:
+    record, (start, end) = subject.record, subject.window or (np.inf, np.inf)
+    clock, health = ClockHealth(subject.step), {each: ChannelHealth(subject.step) for each in subject.watched}
+    names, begun = (
+        list(dict.fromkeys(each.variable for each in health)),
+        record.read(["time"], 0, 1)["time"][0] + STARTING,
+    )
+
+    def values(chunk: Mapping[str, Any], each: Watched) -> Any:
+        return chunk[each.variable] if each.axis is None else chunk[each.variable][:, each.axis]
+
+    for chunk in record.chunks(("time", *names)):
+        clock.add(time := chunk["time"])
+        for each, tally in health.items():
+            part = slice(0 if each.whole else int(np.searchsorted(time, begun)), None)
+            tally.add(time[part], values(chunk, each)[part], ((time >= start) & (time < end))[part])
+    for chunk in record.chunks(names, record.index(start), record.index(end)):
+        for each, tally in health.items():
+            tally.add_again(values(chunk, each))
+
+    empty = {
+        each for each, tally in health.items() if tally.missing == tally.count > 0 or (tally.constant and each.lively)
+    }
+    yield _listed("empty channels", [each.label for each in health if each in empty], "Check its cable and its source.")
+    health = {each: tally for each, tally in health.items() if each not in empty}
+    yield _missing(health)
+    stuck = [
+        f"{each.label} for {tally.stuck.longest:.3g} s at {tally.stuck.at:.1f} s"
+        for each, tally in health.items()
+        if each.lively and tally.stuck.longest > max(0.6 * subject.period, 10 * subject.step)
+    ]
+    yield _listed("stuck channels", stuck, "Check that sensor and its link.")
+    yield _gaps(clock)
+    clipped = [
+        f"{each.label} at {rail:.4g}" for each, tally in health.items() if (rail := tally.clipped_at()) and each.lively
+    ]
+    yield _listed("clipping", clipped, "Widen that input's range.")
+    beyond = [
+        f"{each.label} goes from {tally.low:.4g} to {tally.high:.4g}, beyond {bounds[0]:g} to {bounds[1]:g}"
+        for each, tally in health.items()
+        if (bounds := subject.thresholds.get(each.variable)) and (tally.low < bounds[0] or tally.high > bounds[1])
+    ]
+    unset = Finding("thresholds", "skipped", "none is set")
+    yield _listed("thresholds", beyond, "See whether it is the sensor or the model.") if subject.thresholds else unset
+
+
+def _listed(item: str, troubles: list[str], advice: str) -> Finding:
+    return judged(item, not troubles, "; ".join(troubles) or "none", advice)
+
+
+def _missing(health: Mapping[Watched, ChannelHealth]) -> Finding:
+    """A sensor may be slower than the loop, and a short dropout is bridged."""
+    gaps = {each: tally.gap for each, tally in health.items() if tally.missing}
+    bad = [
+        each for each, gap in gaps.items() if each.whole or gap.longest > max(SHORT_DROPOUT, 3.5 * health[each].step)
+    ]
+    told = [
+        f"{each.label}: {health[each].missing} samples, for up to {gaps[each].longest:.3g} s at {gaps[each].at:.1f} s"
+        for each in bad or [each for each in gaps if health[each].missing > 0.001 * health[each].count]
+    ]
+    if told and not bad:
+        return Finding("missing values", "note", "; ".join(told), "Short dropouts are bridged.")
+    return _listed("missing values", told, "Check that sensor and its link.")
+
+
+def _gaps(clock: ClockHealth) -> Finding:
+    if clock.backwards:
+        return Finding("gaps in time", "fail", "the time stands still or runs backwards", "The record is damaged.")
+    most, share = max(LONG_GAP, 5 * clock.step), clock.missed / clock.span
+    figure = f"{share:.2%} of the time; the longest is {clock.longest:.3g} s, at {clock.at:.1f} s" if share else "none"
+    # Each is a share of what would spoil the figures.
+    return graded("gaps in time", max(clock.longest / most, share / 0.2), 0.5, 1.0, figure, "Close other programs.")
+
+
+def unscreened(subject: Subject) -> list[Finding]:
+    """What our own loop catches as it runs, and another system's log may still hold."""
+    assert subject.window is not None
+    record, labels = (
+        subject.record,
+        {e.variable: e.label for e in subject.watched if e.lively and e.variable not in subject.moorings},
+    )
+    data = record.read(("time", *labels), *map(record.index, subject.window))
+    spikes = [f"{label} at {data['time'][at]:.2f} s" for name, label in labels.items() if (at := spike_in(data[name]))]
+    time, even = evenly(record, list(labels), subject.period / 16, *subject.window)
+    waving = {name: wavelike(values) for name, values in even.items() if subject.step < subject.period / 12}
+    somewhere = np.any(list(waving.values()), axis=0)
+    noisy = [
+        f"{labels[name]} from {time[STRETCH * np.argmax(somewhere & ~own)]:.0f} s"
+        for name, own in waving.items()
+        if (somewhere & ~own).any()
+    ]
+    return [
+        _listed("spikes", spikes, "Empty those cells, if they are not real."),
+        _listed("noise alone", noisy, "It does not move with the others. Check its cable."),
+    ]
+
+
+def force_tracking(errors: Mapping[str, float], allowance: float = 1.0) -> Finding:
+    """`errors` is by PTO, as shares of the target's spread."""
+    if not errors:
+        return Finding("force tracking", "skipped", "there is no measured force to compare with a target")
+    name, error = max(errors.items(), key=lambda pair: pair[1])
+    figure, most = f"{error:.1%} rms" + (f" on {name}" if len(errors) > 1 else ""), FORCE_ERROR * allowance
+    return graded("force tracking", error, most / 2, most, figure, "Run pto check and pto calibrate.")
+
+
+def end_stops(hits: Mapping[str, int]) -> Finding:
+    if not hits:
+        return Finding("end stops", "skipped", "the stroke is not known")
+    told = [f"{count} hits" + (f" on {name}" if len(hits) > 1 else "") for name, count in hits.items() if count]
+    return _listed(
+        "end stops", told, "The PTO is not the one asked for while they act. Use more damping, or smaller waves."
+    )

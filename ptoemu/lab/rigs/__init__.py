@@ -1,0 +1,1 @@
+"""Rig files: reading, checking, scaling and writing them."""

@@ -1,0 +1,1 @@
+"""A rig in the frequency domain."""
