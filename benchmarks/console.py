@@ -90,7 +90,9 @@ def stopping() -> None:
 
 def lost_rows(summary: dict) -> bool:
     """A replay of the record's readings gives its commands again only if it holds every tick that the loop made."""
-    replayed = pto_json("replay", summary["folder"], summary["folder"], "--out", Path(summary["folder"], "replay"))
+    replayed = pto_json(
+        "replay", summary["folder"], summary["folder"], "--out", Path(summary["folder"], "replay"), may_fault=True
+    )
     return replayed["replay"]["max_command_difference"] != 0
 
 
@@ -147,9 +149,10 @@ def soak() -> None:
             time.sleep(60)
             memory.append(run.megabytes())
             print(page.inner_text("#state"), page.inner_text("#timing"), np.round(memory[-1], 1), file=sys.stderr)
-        summary = run.finish()[0]
+        summary, data, _ = run.finish()
         timing, lost = summary["timing"], lost_rows(summary)
-        row("Outcome", f"{summary['outcome']}; data checks: {summary['verdict']}")
+        row("Outcome", f"{summary['fault'] or summary['outcome']}; data checks: {summary['verdict']}")
+        row("Longest gap between ticks", f"{1e3 * np.diff(data.time).max():.0f} ms")
         row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed, {'some' if lost else 'no'} rows lost")
         row("Realised damping", f"{summary['axes'][0]['realised_damping']:.3f}")
         row(

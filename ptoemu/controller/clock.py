@@ -93,6 +93,16 @@ def keep_awake() -> bool:
     return True
 
 
+def lock_memory() -> bool:
+    """Keep this process's pages in memory. Fetching one back stalls a tick for as long as the disk takes."""
+    if sys.platform != "linux":
+        return False
+    import ctypes
+
+    mapped_now = 1  # not those to come, since a low limit would then make an allocation fail
+    return bool(ctypes.CDLL(None).mlockall(mapped_now) == 0)
+
+
 def take_priority(priority: int = FIFO_PRIORITY) -> bool:
     """Ask for real-time scheduling of this thread, and say whether it was granted."""
     if sys.platform == "win32":

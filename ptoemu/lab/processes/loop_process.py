@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ptoemu.controller.clock import Clock, FreeClock, LoopSettings, WallClock, keep_awake, take_priority
+from ptoemu.controller.clock import Clock, FreeClock, LoopSettings, WallClock, keep_awake, lock_memory, take_priority
 from ptoemu.controller.controller import Controller, Event
 from ptoemu.controller.loop import Hardware, Timetable, run_loop
 from ptoemu.drivers.bench import Bench, still_on
@@ -141,6 +141,8 @@ def main() -> None:
     child.freeze_collector()
     if job.realtime and job.loop.keep_awake:
         keep_awake()
+    if job.realtime:
+        lock_memory()
     priority = take_priority() if job.realtime else None
     try:
         with _driving(hardware, job, exchange, outside) if isinstance(hardware, Bench) else nullcontext():
