@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 export OPENBLAS_NUM_THREADS = 1
+# Compiling only what gets imported, and keeping it, is far quicker than compiling all that is installed.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test lint wheel bench soak tables
 
@@ -12,8 +14,8 @@ demo: install
 install: $(VENV)/.installed
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal --ignore tests/controller
-	$(BIN)/pytest -n 2 --dist worksteal tests/controller --cov --cov-report=term-missing
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not guards'
+	$(BIN)/pytest -n 2 --dist worksteal -m guards tests/controller --cov --cov-report=term-missing
 
 # The second mypy finds any use of what Windows lacks.
 lint: $(VENV)/.installed-dev
@@ -43,6 +45,6 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(VENV)/pyvenv.cfg
-	$(PIP) -e ".[$*]"
+	$(PIP) --no-compile -e ".[$*]"
 	@$(BIN)/python -m compileall -q ptoemu
 	@touch $@ $(VENV)/.installed

@@ -1,10 +1,10 @@
-"""Running rigs for tests: in this process for speed, or through the installed command."""
+"""Running rigs for tests: in this process for speed, or through the command."""
 
 import json
-import subprocess
 import sys
 from pathlib import Path
 
+import forked
 import numpy as np
 import pytest
 
@@ -31,7 +31,7 @@ def shared(name):
 
 
 def pto(*arguments, status=0, cwd=None):
-    done = subprocess.run([PTO, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=120)
+    done = forked.run([PTO, *map(str, arguments)], cwd)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done

@@ -54,6 +54,7 @@ def clipped_share(ratio):
         ({"damping": 10, "max_power": 0.45}, 0.9 * (0.5 - 0.5 / pi)),
     ],
 )
+@pytest.mark.guards
 def test_mean_power_in_a_sine_is_the_closed_form(law, power):
     velocity, force = over_a_cycle(law)
     assert np.mean(-force * velocity) == pytest.approx(power, rel=2e-3)
@@ -281,6 +282,7 @@ def test_self_tuning_finds_the_stiffness_too():
     assert (late.damping.mean(), late.stiffness.mean()) == pytest.approx((7.72, -45.2), rel=0.15)
 
 
+@pytest.mark.guards
 def test_self_tuning_rests_in_still_water_and_a_freeze_leaves_other_laws_alone():
     orders = [(100, {"kind": "freeze", "frozen": True})]
     assert np.ptp(simulate({"law.kind": "adaptive", "sea.kind": "still", "loop.rate_hz": 100}, 30).damping) == 0

@@ -13,6 +13,8 @@ from ptoemu.controller.states import State
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rigs.rig import load_rig
 
+pytestmark = pytest.mark.guards
+
 RIG = load_rig("wavestar", {"limits.ramp": 0.002})
 
 

@@ -11,6 +11,8 @@ from ptoemu.controller.states import State
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rigs.rig import load_rig
 
+pytestmark = pytest.mark.guards
+
 HARD_STOP = 0.51  # rad
 QUICK_SEA = {"sea.ramp": 1}
 
