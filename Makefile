@@ -6,7 +6,7 @@ export OPENBLAS_NUM_THREADS = 1
 # Compiling only what gets imported, and keeping it, is far quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test lint wheel bench soak tables
+.PHONY: demo install test test-slow lint wheel bench soak tables
 
 demo: install
 	$(BIN)/pto run wavestar
@@ -14,8 +14,11 @@ demo: install
 install: $(VENV)/.installed
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal -m 'not guards'
+	$(BIN)/pytest -n 2 --dist worksteal -m 'not guards and not slow'
 	$(BIN)/pytest -n 2 --dist worksteal -m guards tests/controller --cov --cov-report=term-missing
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 # The second mypy finds any use of what Windows lacks.
 lint: $(VENV)/.installed-dev

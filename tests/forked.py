@@ -1,6 +1,6 @@
 """`pto` in a process forked from one that has done its imports, which are most of a short command's time.
 
-The manual's commands, the tests of signals and the install check start the installed command itself.
+Tests that act on a running `pto`, the install check and the benchmarks start the installed command itself.
 """
 
 import multiprocessing

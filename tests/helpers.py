@@ -30,6 +30,10 @@ def shared(name):
     return path
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def pto(*arguments, status=0, cwd=None):
     done = forked.run([PTO, *map(str, arguments)], cwd)
     assert done.returncode == status, done.stderr

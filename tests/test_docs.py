@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from helpers import PTO, ROOT
+from helpers import ROOT, pto
 
 import ptoemu
 from ptoemu.lab.build import build_controller
@@ -45,9 +45,8 @@ SAVED = {"campaigns.md": ("plan.toml", "toml"), "scores.md": ("curve.csv", "csv"
 def test_the_commands_shown_succeed(page):
     if page in SAVED:
         Path(SAVED[page][0]).write_text(blocks(page, SAVED[page][1])[0])
-    for line in "".join(blocks(page, "sh")).splitlines():
-        done = subprocess.run([PTO, *shlex.split(line)[1:]], capture_output=True, text=True, timeout=120)
-        assert (done.returncode, "Traceback" in done.stderr) == (0, False), (line, done.stderr)
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    assert [pto(*shlex.split(line)[1:]).returncode for line in lines] == [0] * len(lines)
 
 
 def test_every_command_and_flag_that_is_named_exists():

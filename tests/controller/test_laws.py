@@ -243,6 +243,7 @@ def test_an_own_law_acts_as_the_built_in_one_and_crosses_to_the_loops_process(ca
 @pytest.mark.parametrize(
     "does", ["1 / 0", "raise SystemExit", "#nan", "#huge", "motion.position = motion.velocity = 99"]
 )
+@pytest.mark.guards
 def test_an_own_law_cannot_get_past_the_limits(does):
     trace = simulate(own(does), 5)
     assert np.abs(trace.motor_command).max() <= 200
@@ -265,6 +266,7 @@ def test_self_tuning_finds_equation_14_with_a_wrong_model(start):
     assert trace.damping[-200] == pytest.approx(abs(damped / (free - damped)), rel=0.12)
 
 
+@pytest.mark.guards
 def test_self_tuning_follows_the_sea_within_its_bounds_until_it_is_frozen():
     law = {"kind": "adaptive", "damping": 4, "damping_range": [3, 14], "probe": 0, "time_constant": 8, "freeze_at": 100}
     changes = [{"at": 50, "height": 0.08, "period": 2.2}, {"at": 100, "period": 0.9, "height": 0.03}]

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import OWN_TABLE, jonswap, pto, pto_json, sets, shared, simulate
+from helpers import OWN_TABLE, jonswap, pto, pto_json, sets, shared, simulate, slow
 
 import ptoemu
 from ptoemu.hydro.coupled import Coupled, read_coupled, write_coupled
@@ -152,7 +152,7 @@ def test_lone_floats_apart_meet_the_wave_in_turn():
     assert run["interaction_factor"] == pytest.approx(1, abs=0.01)
 
 
-@pytest.mark.parametrize("period", [6.0, 8.0, 12.0])
+@pytest.mark.parametrize("period", [slow(6.0), 8.0, slow(12.0)])
 def test_a_damper_between_rm3s_two_bodies_gives_the_power_of_the_raw_file(period):
     path = shared("data/bem/rm3_capytaine/rm3_hydrodynamics.nc")
     found = pto_json("hydro", path, "--dof=3", "--dof=9", "--between", "--rig=rm3.toml")

@@ -119,6 +119,7 @@ def test_the_sphere_takes_the_storms_and_a_smaller_motor_is_said_not_to(height, 
     assert (axis["stroke_suffices"], axis["force_suffices"]) == (False, False)
 
 
+@pytest.mark.slow
 def test_one_device_at_two_scales_gives_one_full_scale_result():
     results = []
     for ratio in (10, 40):
@@ -152,6 +153,7 @@ def test_one_device_at_two_scales_gives_one_full_scale_result():
     assert float(rows[20_000]["damping [N s/m]"]) == pytest.approx(4e5)
 
 
+@pytest.mark.slow
 def test_identification_finds_the_plant_and_its_table_predicts_an_irregular_sea():
     found = pto_json("identify", "wavestar", "--multisine", "--periods=11", "--out=found")
     own, table = read_coefficients(OWN_TABLE), read_coefficients(Path(found["table"]))

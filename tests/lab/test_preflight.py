@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from emulated import RIGS
-from helpers import PTO, pto, pto_json
+from helpers import PTO, pto, pto_json, slow
 from processes import background, until
 
 from ptoemu.lab.rigs.rig import load_rig
@@ -16,7 +16,7 @@ def items(result, verdict):
     return {item["item"]: item for item in result["items"] if item["verdict"] == verdict}
 
 
-@pytest.mark.parametrize(("rig", "watchdog"), [(RIGS[0], "note"), (RIGS[3], "pass")])
+@pytest.mark.parametrize(("rig", "watchdog"), [slow(RIGS[0], "note"), (RIGS[3], "pass")])
 def test_a_sound_rig_passes(rig, watchdog):
     result = pto_json("check", rig, *LOCKSTEP, "--set", "loop.rate_hz=200")
     assert result["passed"]
@@ -55,7 +55,7 @@ def test_unarmed_it_measures_the_link_and_notices_waves():
 
 
 @pytest.mark.parametrize(
-    ("rig", "friction", "mass", "gain"), [(("wavestar",), 5.0, 0.4, 1.15), ((RIGS[0], *LOCKSTEP), 1.8, 1.2, 0.85)]
+    ("rig", "friction", "mass", "gain"), [(("wavestar",), 5.0, 0.4, 1.15), slow((RIGS[0], *LOCKSTEP), 1.8, 1.2, 0.85)]
 )
 def test_calibration_finds_the_motor_from_blank_figures(rig, friction, mass, gain):
     Path("mine.toml").write_text(text := f"""extends = "{rig[0]}"

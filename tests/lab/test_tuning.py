@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from helpers import OWN_TABLE, jonswap, pto, pto_json, sets, shared
+from helpers import OWN_TABLE, jonswap, pto, pto_json, sets, shared, slow
 from hypothesis import given
 from hypothesis import strategies as st
 from processes import background, until
@@ -110,7 +110,7 @@ def test_theorys_score_and_losses_are_those_of_a_run(sea):
 
 @pytest.mark.parametrize(
     ("settings", "limits", "binding"),
-    [({}, {"force": 13}, "force"), ({"limits.force": 10}, {}, "limits.force"), (PAIR, {"force": 20}, "force")],
+    [({}, {"force": 13}, "force"), slow({"limits.force": 10}, {}, "limits.force"), slow(PAIR, {"force": 20}, "force")],
 )
 def test_simulation_matches_a_dense_grid_in_a_fifth_of_its_runs(settings, limits, binding):
     settings = SEA | settings | {"loop.rate_hz": 100, "loop.duration": 20, "sea.ramp": 2}
