@@ -140,23 +140,32 @@ def five_clients() -> None:
         row("Rows lost", "some" if lost_rows(summary) else "none")
 
 
+def stolen_seconds() -> float:
+    """How long a virtual machine's host has kept its processors from it."""
+    return int(Path("/proc/stat").read_text().split()[8]) / 100
+
+
 def soak() -> None:
     sea = "--set=sea.kind=jonswap", "--set=sea.height=0.0625", "--set=sea.period=1.412"
     with browser_page() as page, session("wavestar-cia402", "--emulate", f"--duration={SOAK}", *sea) as run:
         page.goto(run.url)
-        memory = []
+        memory, stolen = [], stolen_seconds()
         for _ in range(SOAK // 60 - 1):
             time.sleep(60)
             memory.append(run.megabytes())
             print(page.inner_text("#state"), page.inner_text("#timing"), np.round(memory[-1], 1), file=sys.stderr)
+            if run.ask("status")["state"] == "fault":
+                run.ask("stop", data=b"{}")
+                break
         summary, data, _ = run.finish()
+        row("Processor time that the host took", f"{stolen_seconds() - stolen:.1f} s")
         timing, lost = summary["timing"], lost_rows(summary)
         row("Outcome", f"{summary['fault'] or summary['outcome']}; data checks: {summary['verdict']}")
         row("Longest gap between ticks", f"{1e3 * np.diff(data.time).max():.0f} ms")
         row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed, {'some' if lost else 'no'} rows lost")
         row("Realised damping", f"{summary['axes'][0]['realised_damping']:.3f}")
         row(
-            "Memory of each process, minute 1 to 19",
+            f"Memory of each process, minute 1 to {len(memory)}",
             ", ".join(f"{a:.1f} to {b:.1f}" for a, b in zip(memory[0], memory[-1], strict=True)) + " MB",
         )
     sys.exit(bool(summary["outcome"] != "completed" or lost or np.max(np.divide(memory[-1], memory[0])) > 1.1))
