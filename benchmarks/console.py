@@ -31,7 +31,7 @@ class Session:
         self.folder, self.process = folder, subprocess.Popen(command, stdout=PIPE, stderr=PIPE, text=True)
         self.url = self.process.stderr.readline().split()[-1]
         threading.Thread(target=self.process.stderr.read, daemon=True).start()
-        while self.ask("status")["state"] != "running":
+        while self.ask("status")["state"] not in ("running", "fault"):
             time.sleep(0.1)
 
     def ask(self, path: str, query: str = "", data: bytes | None = None) -> dict:
