@@ -45,7 +45,7 @@ def read_coefficients(path: Path) -> Coefficients:
         raise InputError(f"{path}: omega = {repeated[0]:g} rad/s stands twice.\nKeep one row for each frequency.")
     if len(order) < FEWEST_FREQUENCIES:
         raise InputError(f"{path}: has {len(order)} frequencies.\nA radiation fit needs {FEWEST_FREQUENCIES} or more.")
-    excitation = magnitude * np.exp(1j * phase)
+    excitation = np.asarray(magnitude * np.exp(1j * phase), np.complex128)
     return Coefficients(omega[order], added[order], damping[order], excitation[order], _infinite(table))
 
 

@@ -117,7 +117,7 @@ def _settling(space: Space, values: dict[str, float], period: float) -> int:
                 [body.inertia + gains.get("inertia", 0.0), damping, body.stiffness + gains.get("stiffness", 0.0)]
             )
             # A creep back to the centre holds next to no power, so it is the faster root that counts.
-            slowest = TIME_CONSTANTS / max(-roots.real.min(), 1e-3)
+            slowest = TIME_CONSTANTS / max(-float(roots.real.min()), 1e-3)
         seconds = max(seconds, law.blend + min(slowest, 10 * period))
     return ceil(seconds / period - 0.1)
 
