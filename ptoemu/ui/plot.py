@@ -5,15 +5,16 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import CHUNK, Chunk, Record
 
 OVERVIEW_POINTS = 3000
 DETAIL_SECONDS = 6.0
+PIECE = 400
 BLUE, ORANGE, _GREY = "#1f5fa8", "#e07b00", "#555555"
 
 
@@ -25,9 +26,16 @@ def canvas(width: float, height: float, top: float = 0.35, between: float = 0.25
 
 
 def save(figure: Figure, target: Path | BinaryIO, dpi: int) -> None:
-    """A long record's dense lines are drawn in pieces, or they would take tens of megabytes."""
-    with rc_context({"agg.path.chunksize": 400}):
-        figure.savefig(target, format="png", dpi=dpi)
+    """Dense lines are drawn in pieces, or they would take tens of megabytes. Matplotlib's own pieces leave gaps."""
+    for panel in figure.axes:
+        for line in panel.get_lines():
+            x, y = map(np.asarray, line.get_data())
+            line.remove()
+            for start in range(0, len(x), PIECE):
+                piece = Line2D(x[start : start + PIECE + 1], y[start : start + PIECE + 1], zorder=line.get_zorder())
+                piece.update_from(line)
+                panel.add_artist(piece)
+    figure.savefig(target, format="png", dpi=dpi)
 
 
 def plot_run(folder: RunFolder, summary: dict[str, Any]) -> None:
