@@ -1,61 +1,110 @@
-"""Is the loop stable? The body, the motor, every delay, the filter, the law and the force loop as one linear map.
+"""Is the loop stable, for which gains, and by what margin?"""
 
-Each quantity is held as a row of its coefficients over the state, so the tick's own equations can be written as they
-stand. Friction is left out: it only adds damping, and only at small motions.
-"""
-
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from math import ceil, inf, log, sin
+from functools import cached_property
+from itertools import product
+from math import inf, tau
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ptoemu.analysis.linear_loop import LinearLoop, Surrounded
 from ptoemu.controller.assembly import force_tolerance
-from ptoemu.controller.force_loop import SLOPE_SMOOTHING
-from ptoemu.controller.laws.prescribed import BodyFigures
-from ptoemu.controller.laws.transfer import bilinear
 from ptoemu.controller.settings import ControlSettings
-from ptoemu.hydro.radiation import RadiationModel
-
-Matrix = NDArray[np.float64]
 
 NEUTRAL = 0.02  # 1/s; growth slower than this takes a minute to show, and any friction stops it
 MOST_NOISE = 0.2  # rms of the command, in force tolerances; supervision takes about 0.3 for an oscillation
-LONGEST_LINE = 150  # samples of delay; beyond it the model is built at a lower rate
 FAR = 1e4  # times a gain's natural size counts as unbounded
+RATTLING, RATTLING_INERTIA = 0.015, 0.25  # the proof's force error, and a share of the body's inertia
+FRICTION_LAG = 0.004  # s
+SHIFTS = (1.0, 0.9, 1.1)  # by which a measured resonance may move
+
+# What a rig that has not been measured may be like.
+POSSIBLE_HZ = (25.0, 31.0, 40.0, 55.0, 80.0, 140.0, 250.0)
+LEAST_RATIO = 0.02
+SLOWEST_ACCELEROMETER_HZ = 50.0
+SLIDER_SHARE = 0.015  # of the body's mass, if the rig file gives none
+
+
+def with_resonance(settings: ControlSettings, share: float, **loop: float) -> ControlSettings:
+    """`share` is how much of the spring's stretch the position sensor sees: 1 on the motor's side."""
+    force_loop = settings.force_loop.model_copy(update=loop)
+    compliance = share / (force_loop.mass * (tau * force_loop.resonance_hz) ** 2)
+    return _with_sensor(settings, "position", compliance=compliance).model_copy(update={"force_loop": force_loop})
+
+
+def shifted(settings: ControlSettings, shifts: tuple[float, ...] = SHIFTS) -> tuple[ControlSettings, ...]:
+    if not (hertz := settings.force_loop.resonance_hz):
+        return (settings,)
+    share = settings.sensors.position.compliance * settings.force_loop.mass * (tau * hertz) ** 2
+    return tuple(with_resonance(settings, share, resonance_hz=shift * hertz) for shift in shifts)
+
+
+def variants(settings: ControlSettings) -> tuple[ControlSettings, ...]:
+    """What a linear model must allow for on a rig that has been measured.
+
+    Friction that builds over a distance is never made up for exactly, and to a small, fast motion the rest is a lag.
+    """
+    loop = settings.force_loop
+    late = _with_sensor(settings, "position", delay=settings.sensors.position.delay + FRICTION_LAG)
+    late = _with_sensor(late, "acceleration", delay=settings.sensors.acceleration.delay + FRICTION_LAG)
+    return (*shifted(settings), *[late] * bool(loop.friction_distance))
+
+
+def _with_loop(settings: ControlSettings, **keys: Any) -> ControlSettings:
+    return settings.model_copy(update={"force_loop": settings.force_loop.model_copy(update=keys)})
+
+
+def _with_sensor(settings: ControlSettings, role: str, **keys: Any) -> ControlSettings:
+    sensor = getattr(settings.sensors, role).model_copy(update=keys)
+    return settings.model_copy(update={"sensors": settings.sensors.model_copy(update={role: sensor})})
 
 
 @dataclass(frozen=True)
-class LoopModel:
-    settings: ControlSettings
-    period: float
-    body: BodyFigures  # its damping is that beside radiation
-    radiation: RadiationModel
-    impedance: tuple[Sequence[float], Sequence[float]] = ((), (1.0,))  # a strictly proper one, beside the gains
+class LoopModel(Surrounded):
+    plants: tuple[ControlSettings, ...] = ()  # that it must be stable on; by default, as its own settings say
+
+    @cached_property
+    def loops(self) -> list[LinearLoop]:
+        return [LinearLoop(self, plant) for plant in self.plants or variants(self.settings)]
+
+    def on_any_rig(self) -> "LoopModel":
+        """With every resonance that an unmeasured rig may have, and position on either side of it."""
+        settings = self.settings
+        mass = settings.force_loop.mass or SLIDER_SHARE * self.body.inertia / settings.lever**2
+        slow = _with_sensor(settings, "acceleration", low_pass_hz=SLOWEST_ACCELEROMETER_HZ, filter_order=2)
+        plants = (
+            with_resonance(each, share, resonance_hz=hertz, resonance_ratio=LEAST_RATIO, mass=mass)
+            for hertz, share, each in product(POSSIBLE_HZ, (1.0, 0.0), (settings, slow))
+            if each is settings or settings.sensors.acceleration.enabled
+        )
+        return replace(self, plants=(settings, *plants))
 
     def without_feedback_or_accelerometer(self) -> "LoopModel":
         """The worst that a fall-back may have to work with."""
-        sensors = self.settings.sensors
-        bare = {
-            name: getattr(sensors, name).model_copy(update={"enabled": False}) for name in ("acceleration", "force")
-        }
-        return replace(self, settings=self.settings.model_copy(update={"sensors": sensors.model_copy(update=bare)}))
+        bare = _with_loop(_with_sensor(self.settings, "acceleration", enabled=False), enabled=False)
+        return replace(self, settings=bare, slope_known=False)
 
     def judge(self, quiet: bool = True) -> Callable[[Mapping[str, float]], bool]:
-        closure, statics = _Closure(self), self.body.stiffness
+        loops, statics = self.loops, self.body.stiffness
         most_noise = MOST_NOISE * force_tolerance(self.settings) * self.settings.lever
+
+        # An emulated mass hands each knock of a loose joint back to the motor, which no linear model shows.
+        rattles = (found := self.settings.calibration) and found.rate_hz and found.force_error > RATTLING
+        most_inertia = RATTLING_INERTIA * self.body.inertia if rattles else inf
 
         def stable(gains: Mapping[str, float]) -> bool:
             damping, stiffness, inertia = (gains.get(name, 0.0) for name in ("damping", "stiffness", "inertia"))
-            if (stiffness < 0 and stiffness + statics <= 0) or not closure.growth(
-                damping, stiffness, inertia
-            ) < NEUTRAL:
+            if (stiffness < 0 and stiffness + statics <= 0) or inertia > most_inertia:
+                return False
+            if not all(loop.growth(damping, stiffness, inertia) < NEUTRAL for loop in loops):
                 return False
             # Long before a stiff spring is unstable on paper, it rings with the position's noise and meets the slew
             # limit, which makes it so.
-            if quiet and stiffness > statics and (noise := closure.noise(damping, stiffness, inertia)) > most_noise:
-                return noise < 1.5 * closure.noise(damping, statics, inertia)
+            if quiet and stiffness > statics and (noise := loops[0].noise(damping, stiffness, inertia)) > most_noise:
+                return noise < 1.5 * loops[0].noise(damping, statics, inertia)
             return True
 
         return stable
@@ -85,105 +134,15 @@ def edge(stable: Callable[[float], bool], inside: float, step: float) -> float:
     return inside if abs(inside) > 1e-4 * abs(first) else 0.0
 
 
-def _exponential(matrix: Matrix) -> Matrix:
-    """By scaling and squaring. SciPy has it, but importing that would slow every start."""
-    halvings = max(0, ceil(np.log2(np.abs(matrix).sum(axis=1).max() + 1e-30)) + 3)
-    result = term = np.eye(len(matrix))
-    for order in range(1, 10):
-        term = term @ matrix / (2**halvings * order)
-        result = result + term
-    return np.linalg.matrix_power(result, 2**halvings)
+def margins(loop_gain: NDArray[np.complex128]) -> tuple[float, float]:
+    """Of a stable loop, from its gain at closely spaced frequencies: in dB up or down, and in degrees either way."""
+    before, after = loop_gain[:-1], loop_gain[1:]
 
+    def crossings(level: NDArray[np.float64]) -> NDArray[np.complex128]:
+        at = np.flatnonzero(level[:-1] * level[1:] < 0)
+        return np.asarray(before[at] + (after[at] - before[at]) * level[at] / (level[at] - level[at + 1]))
 
-class _Closure:
-    def __init__(self, model: LoopModel) -> None:
-        settings, sensors, body = model.settings, model.settings.sensors, model.body
-        delays = [sensor.delay for sensor in (sensors.position, sensors.acceleration, sensors.force)]
-        command_delay = settings.tuning(model.period).lead - settings.force_loop.lag - 0.5 * model.period
-        self._period = period = max(model.period, (sum(delays) + command_delay) / LONGEST_LINE)
-        self._tuning = settings.tuning(model.period)
-        self._filter = bilinear(*model.impedance, period)
-        self._estimator = settings.build_estimator(period)
-        self._fused = sensors.acceleration.enabled
-        self._lag = sensors.acceleration.delay * self._fused
-        self._position_delay = sensors.position.delay - self._lag
-        self._slider = settings.force_loop.mass * settings.lever**2
-        mount = sensors.acceleration.mount(settings.linkage.units()[0].turns)
-        self._noises = sensors.position.noise / settings.lever, sensors.acceleration.noise / mount.radius
-        self._gravity = mount.gravity * sin(mount.tilt) * mount.turns / mount.radius
-
-        # Position, velocity, motor force, two states for each radiation mode, and last the command, which is held.
-        size = 4 + 2 * len(model.radiation.poles)
-        flow = np.zeros((size, size))
-        flow[0, 1] = 1
-        flow[1, :3] = -body.stiffness, -body.damping, 1
-        flow[2, [2, -1]] = np.array([-1, 1]) / max(settings.force_loop.lag, 1e-3 * period)
-        for mode, (pole, residue) in enumerate(zip(model.radiation.poles, model.radiation.residues, strict=True)):
-            at = 3 + 2 * mode
-            flow[at : at + 2, at : at + 2] = [[pole.real, -pole.imag], [pole.imag, pole.real]]
-            flow[at : at + 2, 1], flow[1, at] = (residue.real, residue.imag), -2
-        flow[1] /= body.inertia + self._slider
-        unit = np.eye(size)
-        self._outputs = np.array([unit[0], flow[1] + self._gravity * unit[0], unit[2] - self._slider * flow[1]])[:, :-1]
-
-        self._whole = int(command_delay / period + 1e-9)
-        switch = max(command_delay - self._whole * period, 0.0)
-
-        def onward(time: float) -> Matrix:
-            """From the state at a tick, the older command and the newer, to the state `time` later."""
-            first, second = _exponential(flow * min(time, switch)), _exponential(flow * max(time - switch, 0.0))
-            return np.column_stack([second[:-1, :-1] @ first[:-1], second[:-1, -1]])
-
-        self._lines = [ceil(delay / period - 1e-9) for delay in delays]
-        self._to_samples = [onward(line * period - delay) for line, delay in zip(self._lines, delays, strict=True)]
-        self._to_next = onward(period)
-
-    def growth(self, damping: float, stiffness: float, inertia: float) -> float:
-        """The rate of the fastest-growing mode, in 1/s."""
-        step = self._tick(damping, stiffness, inertia)[:, :-2]
-        return log(np.abs(np.linalg.eigvals(step)).max()) / self._period if np.isfinite(step).all() else inf
-
-    def noise(self, damping: float, stiffness: float, inertia: float) -> float:
-        """The rms of the command that the two motion sensors' noise makes, summed over 2**16 ticks by doubling."""
-        tick = self._tick(damping, stiffness, inertia)
-        step, variance = tick[:, :-2], tick[:, -2:] @ tick[:, -2:].T
-        for _ in range(16):
-            variance, step = variance + step @ variance @ step.T, step @ step
-        return float(np.sqrt(variance[len(self._to_next), len(self._to_next)]))
-
-    def _tick(self, damping: float, stiffness: float, inertia: float) -> Matrix:
-        """The next state, from this one and then the unit noises of position and accelerometer."""
-        t, tuning, gains = self._period, self._tuning, self._estimator.gains
-        sizes = [len(self._to_next), self._whole + 1, *self._lines, len(self._filter[0]), 8]
-        plant, commands, *lines, filtered, own = np.split(np.eye(sum(sizes)), np.cumsum(sizes)[:-1])
-        x, v, a, bias, smoothed, integral, position_noise, sensed_noise = own
-        position, sensed, measured = (
-            line[-1] if len(line) else output @ plant for line, output in zip(lines, self._outputs, strict=True)
-        )
-        position, sensed = position + self._noises[0] * position_noise, sensed + self._noises[1] * sensed_noise
-
-        x, v = x + t * (v + 0.5 * t * a), v + t * a
-        if self._fused:
-            change = sensed - self._gravity * x - bias - a
-            x, v, a = x + 0.25 * t * t * change, v + 0.5 * t * change, a + change
-        error = position - (x - self._position_delay * (v - 0.5 * self._position_delay * a))
-        x, v = x + gains.position * error, v + gains.velocity * error
-        bias = (bias + gains.third * error) * self._fused
-        a = a + (-1 if self._fused else 1) * gains.third * error
-
-        velocity = v + self._lag * a
-        target = -(damping * velocity + stiffness * (x + 0.5 * self._lag * (v + velocity)) + inertia * a)
-        filtered, force = (each @ np.vstack([filtered, velocity]) for each in self._filter)
-        target = target - force
-        known = -(damping * a + stiffness * velocity)
-        slope = known + (target - smoothed - known * t) / (SLOPE_SMOOTHING * tuning.lead + t)
-        error = target - measured - slope * tuning.sensor_delay
-        integral = (integral + tuning.ki * t * error) * (tuning.ki > 0)
-        command = target + tuning.lead * slope + self._slider * a + tuning.kp * error + integral
-
-        history = np.vstack([command, commands])
-        drive = np.vstack([plant, history[self._whole + 1], history[self._whole]])
-        samples = (output @ onward @ drive for output, onward in zip(self._outputs, self._to_samples, strict=True))
-        shifted = (np.vstack([sample, line])[:-1] for sample, line in zip(samples, lines, strict=True))
-        own = np.vstack([x, v, a, bias, smoothed + slope * t, integral])
-        return np.vstack([self._to_next @ drive, history[:-1], *shifted, filtered, own])
+    on_axis = np.append(crossings(loop_gain.imag).real, loop_gain[-1].real)
+    gain = np.abs(20 * np.log10(-on_axis[on_axis < 0])).min(initial=inf)
+    phase = np.abs(np.angle(-crossings(np.abs(loop_gain) - 1), deg=True)).min(initial=inf)
+    return float(gain), float(phase)

@@ -15,6 +15,7 @@ from ptoemu.controller.screen import Channel, JumpScreen, SpikeScreen
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.controller.states import Reaction, StateMachine
 from ptoemu.controller.supervision import STOP_TIME, SoftStop, Supervisor, Thresholds
+from ptoemu.controller.tuning import build_bristles, build_cogging, build_excitation
 from ptoemu.errors import SettingError
 
 NO_LIMITS = LimitSettings(force=1e12, stroke=1e12)
@@ -35,6 +36,7 @@ class Surroundings:
     virtual_float: VirtualFloat | None = None
     supervised: bool = True
     most_damping: float = inf
+    fastest_servo: float = inf  # rad/s
     radiation: Sequence[tuple[complex, complex]] = ()
     modelled: BodyFigures | None = None  # the body as a self-tuning law is told it
     efficiency: float = 1.0
@@ -51,10 +53,10 @@ def force_tolerance(settings: ControlSettings) -> float:
 
 def loop_delay(settings: ControlSettings, period: float) -> float:
     tuning = settings.tuning(period)
-    return tuning.lead + 0.5 * period + tuning.sensor_delay
+    return tuning.lead + tuning.filter_delay + 0.5 * period + tuning.sensor_lag
 
 
-def build_servo(settings: ControlSettings, period: float, body: BodyFigures | None) -> Servo | None:
+def build_servo(settings: ControlSettings, period: float, body: BodyFigures | None, most: float = inf) -> Servo | None:
     law = settings.law
     if not law.needs_a_servo():
         return None
@@ -71,7 +73,7 @@ def build_servo(settings: ControlSettings, period: float, body: BodyFigures | No
     if body is None:
         raise SettingError("law.inertia", "is missing, and moving the body needs it.\nGive it roughly, or add [body].")
     fastest = FASTEST_SERVO if settings.sensors.acceleration.enabled else FASTEST_SERVO_ALONE
-    bandwidth = tau * bandwidth_hz if bandwidth_hz else min(0.2 / loop_delay(settings, period), fastest)
+    bandwidth = tau * bandwidth_hz if bandwidth_hz else min(0.2 / loop_delay(settings, period), fastest, most)
     return Servo(body, bandwidth, (settings.limits or NO_LIMITS).force * settings.lever)
 
 
@@ -84,13 +86,13 @@ def build_means(settings: ControlSettings, period: float, around: Surroundings) 
         top_speed=limits.top_speed() / lever,
         position_noise=sensors.position.noise / lever,
         velocity_noise=settings.build_estimator(period).gains.velocity_noise,
-        force_delay=sensors.force.delay + period,
+        force_delay=sensors.force.lag + period,
         most_damping=around.most_damping,
         body=around.modelled or around.body,
         radiation=around.radiation,
         efficiency=around.efficiency,
         pressure_scale=around.pressure_scale,
-        servo=build_servo(settings, period, around.body),
+        servo=build_servo(settings, period, around.body, around.fastest_servo),
         recording=around.recording,
         curve=around.curve,
         virtual_float=around.virtual_float,
@@ -119,7 +121,14 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
         gains=GainBlend(law, settings.law.gains(), settings.law.blend),
         soft_stop=_soft_stop(settings, period, around),
         target_limiter=Limiter(limits.force, limits.top_slew()),
-        force_loop=ForceLoop(tuning, Limiter(most_command, limits.top_slew()), AUTHORITY * tolerance),
+        force_loop=ForceLoop(
+            tuning,
+            Limiter(most_command, limits.top_slew()),
+            AUTHORITY * tolerance,
+            build_bristles(settings.force_loop),
+            build_cogging(settings.force_loop, sensors),
+            build_excitation(settings.force_loop.excitation, period),
+        ),
         machine=StateMachine(limits.ramp, safety.most_trips),
         fallback_damping=around.fallback_damping,
         when_blind=Reaction[safety.when_blind.upper()],
@@ -155,7 +164,10 @@ def _soft_stop(settings: ControlSettings, period: float, around: Surroundings) -
     if share == 1 or not around.supervised:
         return SoftStop(inf, 1.0, 0.0)
     depth = (1 - share) * limits.stroke
-    damping = STOP_TIME * limits.force / depth
+    filter_delay = settings.tuning(period).filter_delay
+    look_ahead = STOP_TIME + filter_delay
+    damping = look_ahead * limits.force / depth
     if around.body:  # on a light body, full force within the depth would be a spring too stiff for the delay
-        damping = min(damping, 0.1 * around.body.inertia / settings.lever**2 / loop_delay(settings, period))
-    return SoftStop(share * limits.stroke, depth, damping / STOP_TIME)
+        delay = loop_delay(settings, period) - 0.75 * filter_delay  # the lead makes up for most of the filters'
+        damping = min(damping, 0.1 * around.body.inertia / settings.lever**2 / delay)
+    return SoftStop(share * limits.stroke, depth, damping / look_ahead, look_ahead)

@@ -73,7 +73,8 @@ class Axis:
                 sensed = nan
         if self.load_cell:
             measured = self.load_cell.read(reading[2], dt)
-        motion = self.estimator.update(time, dt, linkage.position(travel), sensed)
+        stretch = loop.tuning.sensed_compliance * (loop.force if measured == measured else loop.expected)
+        motion = self.estimator.update(time, dt, linkage.position(travel - stretch), sensed)
         lever = linkage.lever(motion.position)
         speed, acceleration = lever * motion.velocity, lever * motion.acceleration
         motion.force = lever * measured
@@ -86,7 +87,8 @@ class Axis:
             gains.advance(dt)
         if machine.level and self.supervisor:
             self._supervise(self.supervisor, dt, travel, speed, acceleration, measured)
-        wanted = self._wanted(motion, lever, speed) if machine.level else 0.0
+        rod = linkage.travel(motion.position)
+        wanted = self._wanted(motion, lever, rod, speed) if machine.level else 0.0
 
         # After skipped ticks the command still moves by one tick's worth: no burst, here as in the clock.
         step = dt if dt < self.period else self.period
@@ -98,7 +100,7 @@ class Axis:
                 damping, stiffness = getattr(self.law, "local", None) or gains.values[:2]
                 slope = -level * (damping * motion.acceleration + stiffness * motion.velocity) / lever
             noise = lever * self.estimator.gains.velocity_noise
-            self.command = loop.command(step, level, target, slope, measured, speed, acceleration, noise)
+            self.command = loop.command(step, level, target, slope, measured, rod, speed, acceleration, noise)
         else:
             self.command = loop.release(step, measured)
         if self.supervisor:
@@ -145,7 +147,9 @@ class Axis:
             return
         for role, channel in (("position", self.position_sensor), ("force", self.load_cell)):
             if channel and role in offsets:
-                channel.rezero(offsets[role])
+                shift = channel.rezero(offsets[role])
+                if role == "position" and self.force_loop.cogging:
+                    self.force_loop.cogging.origin += shift
         self.estimator.forget()
 
     def _supervise(
@@ -154,12 +158,15 @@ class Axis:
         supervisor.watch_clock(dt)
         supervisor.watch_position(dt, self.position_sensor, travel, speed, acceleration)
         supervisor.watch_stop(dt, self.soft_stop.pressed)
-        if self.accelerometer and self.estimator.sensed_age:
+        if (check := self.estimator.cross_check) and check.news:
+            self.note(*check.news)
+            check.news = None
+        if self.accelerometer and self.estimator.sensed_age and not (check and check.set_aside):
             supervisor.watch_accelerometer(self.estimator.sensed_age)
         if self.load_cell and self.machine.reaction <= _DAMP:
             supervisor.watch_force(dt, self.load_cell, measured, self.force_loop.expected)
 
-    def _wanted(self, motion: Motion, lever: float, speed: float) -> float:
+    def _wanted(self, motion: Motion, lever: float, travel: float, speed: float) -> float:
         """At the motor."""
         machine, preload, law = self.machine, self.gains.preload, self.law
         if not machine.fault:
@@ -181,4 +188,4 @@ class Axis:
         if machine.fault:
             wanted = (preload - self.fallback_damping * motion.velocity) / lever
             wanted = max(-self.fallback_force, min(self.fallback_force, wanted))
-        return self.soft_stop.force(wanted, self.linkage.travel(motion.position), speed)
+        return self.soft_stop.force(wanted, travel, speed)

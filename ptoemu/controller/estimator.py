@@ -2,6 +2,7 @@
 
 from math import inf, nan
 
+from ptoemu.controller.cross_check import CrossCheck
 from ptoemu.controller.filter_design import Gains
 from ptoemu.controller.motion import Motion
 from ptoemu.controller.sensors import GRAVITY, Mount
@@ -19,7 +20,7 @@ class Estimator:
 
     __slots__ = (
         *("_a", "_alone", "_delay", "_fused", "_lag", "_mount", "_position_age", "sensed_age", "_v", "_x"),
-        *("_held", "_jump", "_astray", "bias", "gains", "motion"),
+        *("_held", "_jump", "_astray", "_coupling", "_blocked", "bias", "cross_check", "gains", "motion"),
     )
 
     def __init__(
@@ -31,8 +32,11 @@ class Estimator:
         lag: float = 0.0,
         jump: float = inf,
         astray: float = inf,
+        coupling: float = 0.0,
+        cross_check: CrossCheck | None = None,
     ) -> None:
-        """`delay` is that of position behind the accelerometer."""
+        """`delay` is that of position behind the accelerometer, and `coupling` its high-pass corner in rad/s."""
+        self._coupling, self._blocked, self.cross_check = coupling, 0.0, cross_check
         self._delay, self._lag, self._jump, self._astray = delay, lag, jump, astray
         self._alone = alone
         self.gains = self._fused = fused or alone
@@ -63,7 +67,18 @@ class Estimator:
         v = self._v + before * dt
         self.sensed_age += dt
         self._held += dt
-        sample = self._mount.acceleration(sensed, x) - self.bias if self._mount else nan
+        sample = nan
+        if mount := self._mount:
+            if self._coupling:
+                sensed += self._restored(mount, dt, x, v)
+            sample = mount.acceleration(sensed, x)
+            if check := self.cross_check:
+                believed = check.set_aside or abs(sample - self.bias - before) <= 2 * self._jump
+                if check.add(dt, position, sample if believed else nan) and check.set_aside:
+                    self.bias = check.mean  # ready for when it is taken back
+                sample = nan if check.set_aside else check.gain * (sample - self.bias) + check.drag * v
+            else:
+                sample -= self.bias
         # A sample far from the estimate is not used. Position then takes over, until the two agree again.
         if abs(sample - before) <= self._jump:
             after = sample
@@ -97,14 +112,24 @@ class Estimator:
             self._position_age += dt
         self._x, self._v, self._a = x, v, after
 
+    def _restored(self, mount: Mount, dt: float, position: float, velocity: float) -> float:
+        """What the AC coupling has taken out of the reading. It comes from the estimate, so no integral can drift."""
+        moving = mount.radius * self._coupling * velocity
+        self._blocked += (mount.sensed(0.0, position) - moving - self._blocked) * dt / (1 / self._coupling + 0.5 * dt)
+        return self._blocked + moving
+
     def _restart(self, dt: float, position: float, sensed: float) -> None:
         self._v = self._a = self._held = 0.0
+        if self.cross_check:
+            self.cross_check.interrupt()
         if position != position:
             self._position_age += dt
             return
         self._x, self._position_age = position, 0.0
+        if self._mount is not None and self._coupling:
+            self._blocked = self._mount.sensed(0.0, position)
         if self._mount is not None and sensed == sensed:
-            self._a = self._mount.acceleration(sensed, position) - self.bias
+            self._a = self._mount.acceleration(sensed + self._blocked, position) - self.bias
             self.gains, self.sensed_age = self._fused, 0.0
             # No model starts at a third of g. That is gravity counted wrongly, which must not become velocity.
             if abs(self._a) * self._mount.radius > GRAVITY / 3:

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ptoemu.settings import Positive, Settings
+from ptoemu.settings import NonNegative, Positive, Settings
 
 
 class EstimatorSettings(Settings):
     bias_drift: Positive = 0.002
     jerk: Positive = 3.0
+    stretch: NonNegative | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,81 +1,107 @@
 """Makes the force at the load cell follow its target. Everything here is at the motor."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Sequence
 
-from pydantic import Field
-
+from ptoemu.controller.filters import Filter
 from ptoemu.controller.limits import Limiter
-from ptoemu.settings import NonNegative, Positive, Settings
+from ptoemu.controller.losses import Bristles, Cogging
+from ptoemu.controller.tuning import Tuning
 
-PROPORTIONAL = 0.25
-INTEGRAL_TIMES_DELAY = 0.5
 SLOPE_SMOOTHING = 4.0  # in delays; the lead then amplifies noise by a quarter at most
-LIVELINESS_TIME = 0.5  # s over which the rod is judged to be moving or at rest
+MOVING_TIME = 0.5  # s over which the rod is judged to be moving or at rest
 LEARNING = 0.15  # about this share of an error in friction goes at each reversal
 MOST_LEARNT = 2.5  # times the figure given
 KNEE_IN_NOISES = 3.0  # a narrower knee would turn velocity noise into chatter
+TRIM_TIME = 1.5  # s
+MOST_TRIM = 0.35
+MOST_DAMPED = 0.045  # of the integral's authority
 
 
-class ForceLoopSettings(Settings):
-    enabled: bool = True
-    friction: NonNegative = 0.0
-    friction_knee: Positive = 0.002
-    mass: NonNegative = 0.0
-    motor_gain: Annotated[float, Field(ge=0.2, le=5)] = 1.0
-    lag: Annotated[float, Field(ge=0, le=1)] = 0.001
-    delay_ticks: Annotated[float, Field(ge=0, le=100)] | None = None
-    kp: NonNegative | None = None
-    ki: NonNegative | None = None
+class GainTrim:
+    """Scales the target until the error has no part in step with it.
 
-    def tuning(self, period: float, sensor_delay: float, closed: bool) -> "Tuning":
-        # A command is held for a tick, which on average is half a tick of delay; sampling the force adds another half.
-        lead = ((1.0 if self.delay_ticks is None else self.delay_ticks) + 0.5) * period + self.lag
-        kp = PROPORTIONAL if self.kp is None else self.kp
-        ki = INTEGRAL_TIMES_DELAY / (lead + 0.5 * period + sensor_delay) if self.ki is None else self.ki
-        return Tuning(
-            kp * closed, ki * closed, lead, sensor_delay, self.friction, self.friction_knee, self.mass, self.motor_gain
-        )
+    That makes the realised damping right with no feedback at the frequencies where a rig may resonate.
+    """
+
+    __slots__ = ("_least", "_mean", "_power", "share")
+
+    def __init__(self, least: float) -> None:
+        """Little is learnt from a target that varies by less than `least`."""
+        self._least = least * least
+        self._mean = self._power = self.share = 0.0
+
+    def extra(self, dt: float, target: float, error: float) -> float:
+        """The mean is left to the integral, so that a preload does not decide the gain."""
+        rate = dt / (TRIM_TIME + dt)
+        self._mean += 0.1 * rate * (target - self._mean)
+        varying = target - self._mean
+        self._power += rate * (varying * varying - self._power)
+        share = self.share + rate * error * varying / (self._power + self._least)
+        self.share = MOST_TRIM if share > MOST_TRIM else -MOST_TRIM if share < -MOST_TRIM else share
+        return self.share * varying
 
 
-@dataclass(frozen=True, slots=True)
-class Tuning:
-    kp: float
-    ki: float
-    lead: float
-    sensor_delay: float
-    friction: float
-    knee: float
-    mass: float
-    motor_gain: float
+class CommandFilters:
+    """All that a rigid rig with clean sensors does without, so that its tick can skip them at once."""
+
+    __slots__ = ("_active_damping", "_filters", "_hum", "_most_damped", "_sensor", "_smoothing", "_trim", "_tuning")
+
+    def __init__(self, tuning: Tuning, authority: float) -> None:
+        self._tuning, self._most_damped = tuning, MOST_DAMPED * authority
+        self._smoothing, self._filters = Filter(tuning.smoothing), Filter(tuning.filters)
+        self._active_damping = Filter(tuning.active_damping) if tuning.active_damping else None
+        self._sensor, self._hum = Filter(tuning.sensor_filter), Filter(tuning.hum)
+        self._trim = GainTrim(0.02 * authority) if tuning.trim else None
+
+    def error(self, due: float, measured: float) -> float:
+        """The target goes through a copy of the amplifier, so that the amplifier's lag is not taken for an error."""
+        error = self._sensor.step(due) - measured
+        return self._hum.step(error if error == error else 0.0)
+
+    def shape(
+        self, dt: float, level: float, target: float, forward: float, drag: float, feedback: float, error: float
+    ) -> float:
+        if self._trim:
+            forward += level * self._trim.extra(dt, target, level * error)
+        # Friction and cogging act where the motor does, so making them up exactly cannot ring the spring.
+        forward, direct = (forward, drag) if self._tuning.sharp_losses else (forward + drag, 0.0)
+        if self._active_damping:
+            # Bounded, so that the knock of a loose joint does not come back as a blow from the motor.
+            damped, most = self._active_damping.step(error), self._most_damped
+            direct += level * (most if damped > most else -most if damped < -most else damped)
+        return self._filters.step(self._smoothing.step(forward) + feedback) + direct
+
+    def forget(self) -> None:
+        for each in (self._smoothing, self._filters, self._active_damping, self._sensor, self._hum):
+            if each:
+                each.settle()
 
 
 class ForceLoop:
-    """PI on the load cell around a feed-forward of target, friction and slider inertia, all led by the delay."""
+    """Feedback on the load cell, around a feed-forward of the target and the motor's losses that leads by the delay."""
 
     __slots__ = (
-        "_authority",
-        "_integral",
-        "_liveliness",
-        "_slid",
-        "_smoothed",
-        "expected",
-        "force",
-        "friction",
-        "limiter",
-        "tuning",
+        *("_authority", "_bristles", "_excitation", "_filters", "_integral", "_moving", "_slid", "_smoothed", "_ticks"),
+        *("_learning", "cogging", "expected", "force", "friction", "limiter", "tuning"),
     )
 
-    def __init__(self, tuning: Tuning, limiter: Limiter, authority: float) -> None:
-        self.tuning = tuning
-        self.limiter = limiter
-        self._authority = authority
+    def __init__(
+        self,
+        tuning: Tuning,
+        limiter: Limiter,
+        authority: float,
+        bristles: Bristles | None = None,
+        cogging: Cogging | None = None,
+        excitation: Sequence[float] = (),
+    ) -> None:
+        self.tuning, self.limiter, self.cogging = tuning, limiter, cogging
+        self._authority, self._bristles, self._excitation, self._ticks = authority, bristles, excitation, 0
+        sections = tuning.smoothing + tuning.filters + tuning.active_damping + tuning.sensor_filter + tuning.hum
+        self._filters = CommandFilters(tuning, authority) if sections or tuning.trim else None
         self.expected = 0.0  # what the load cell should read, going by the recent commands
         self.force = 0.0  # as of this tick: measured if possible, else estimated
-        self._integral = 0.0
-        self._smoothed = 0.0
-        self._liveliness = self._slid = 0.0
-        self.friction = tuning.friction
+        self._integral = self._smoothed = self._moving = self._slid = 0.0
+        self.friction, self._learning = tuning.friction, LEARNING * tuning.learns_friction
 
     def command(
         self,
@@ -84,48 +110,70 @@ class ForceLoop:
         target: float,
         known_slope: float,  # as much of the target's rate of change as the caller can tell
         measured: float,  # NaN without a reading
+        travel: float,
         speed: float,
         acceleration: float,
         noise: float,  # of the speed
     ) -> float:
-        tuning = self.tuning
+        tuning, filters = self.tuning, self._filters
         lead = tuning.lead
         # Only the unknown part of the slope is differenced, and pays for smoothing with lag.
         slope = known_slope + (target - self._smoothed - known_slope * dt) / (SLOPE_SMOOTHING * lead + dt)
         self._smoothed += slope * dt
 
-        knee = KNEE_IN_NOISES * noise  # comparisons, since a call of min or max costs several times as much
-        sliding = (speed + lead * acceleration) / (knee if knee > tuning.knee else tuning.knee)
-        sliding = 1.0 if sliding > 1.0 else -1.0 if sliding < -1.0 else sliding
-        # At rest there is no friction to cancel, and an overestimate would keep the rod buzzing.
-        lively = 2.0 * sliding * sliding
-        self._liveliness += ((lively if lively < 1.0 else 1.0) - self._liveliness) * dt / (LIVELINESS_TIME + dt)
-        if (lively := 1.5 * self._liveliness * self._liveliness) < 1.0:
-            sliding *= lively
-        losses = self.friction * sliding + tuning.mass * acceleration
+        # The slider is ahead of the body by what the spring gives under the target.
+        ahead = lead if tuning.sharp_losses else lead + tuning.filter_delay
+        speed += ahead * acceleration + tuning.compliance * slope
+        sliding = self._sliding(dt, speed, noise)
+        drag, inertia = self.friction * sliding + tuning.viscous * speed, tuning.mass * acceleration
+        if self.cogging:
+            drag -= self.cogging.force(travel + tuning.compliance * target + ahead * speed)
 
-        measured += slope * tuning.sensor_delay
-        error = target - measured if measured == measured else 0.0
+        due = target - slope * tuning.sensor_delay
+        error = filters.error(due, measured) if filters else due - measured if measured == measured else 0.0
         # The leak makes the integral settle at `level` times its full value, so it ramps with everything else.
         step = tuning.ki * dt * (level * error - (1.0 - level) * self._integral)
         if step * self._integral > 0 and abs(self._integral) > self._authority + 0.5 * abs(target):
             step = 0.0  # with a reversed or dead load cell it would run to full force
-        wanted = target + lead * slope + level * (losses + tuning.kp * error) + self._integral + step
+        forward = target + (lead + tuning.filter_delay) * slope + level * inertia
+        feedback = level * tuning.kp * error + self._integral + step
+        if filters:
+            wanted = filters.shape(dt, level, target, forward, level * drag, feedback, error)
+        else:
+            wanted = forward + level * drag + feedback
+        if self._excitation:
+            self._ticks += 1
+            wanted += level * self._excitation[self._ticks % len(self._excitation)]
+
         command = self.limiter.limit(wanted / tuning.motor_gain, dt)
-        given = command * tuning.motor_gain if self.limiter.bound else wanted
-        self.expected += (given - losses - self.expected) * dt / (lead + tuning.sensor_delay + dt)
+        given, losses = command * tuning.motor_gain if self.limiter.bound else wanted, drag + inertia
+        self.expected += (given - losses - self.expected) * dt / (lead + tuning.sensor_lag + dt)
         if (wanted - given) * step <= 0.0:  # anti-windup: never integrate further into a limit
             self._integral += step
             # What the integral has to add just after a reversal is the error in the friction figure.
-            learnt = self.friction + LEARNING * step * (sliding - self._slid)
+            learnt = self.friction + self._learning * step * (sliding - self._slid)
             self.friction = learnt if 0.0 <= learnt <= MOST_LEARNT * tuning.friction else self.friction
         self._slid += (sliding - self._slid) * dt / (SLOPE_SMOOTHING * lead + dt)
-        self.force = measured if measured == measured else target + given - wanted - (1.0 - level) * losses
+        self.force = target - error if measured == measured else target + given - wanted - (1.0 - level) * losses
         return command
+
+    def _sliding(self, dt: float, speed: float, noise: float) -> float:
+        """Friction, as a share of its Coulomb level."""
+        knee = KNEE_IN_NOISES * noise  # comparisons, since a call of min or max costs several times as much
+        sliding = speed / (knee if knee > self.tuning.knee else self.tuning.knee)
+        sliding = 1.0 if sliding > 1.0 else -1.0 if sliding < -1.0 else sliding
+        # At rest there is no friction to cancel, and an overestimate would keep the rod buzzing.
+        moving = 2.0 * sliding * sliding
+        self._moving += ((moving if moving < 1.0 else 1.0) - self._moving) * dt / (MOVING_TIME + dt)
+        if self._bristles:
+            sliding = self._bristles.slide(speed, dt)
+        return sliding * share if (share := 1.5 * self._moving * self._moving) < 1.0 else sliding
 
     def release(self, dt: float, measured: float) -> float:
         """Take the force off as fast as the slew limit allows, and forget the past."""
         self._integral = self._smoothed = self.expected = 0.0
+        if self._filters:
+            self._filters.forget()
         command = self.limiter.limit(0.0, dt)
         self.force = measured if measured == measured else command
         return command

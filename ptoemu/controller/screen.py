@@ -71,12 +71,13 @@ class Channel:
         self.still_for = 0.0  # s that the value has not changed at all
         self.noisy = False  # whether, until then, its noise was too large for it ever to stand still
 
-    def rezero(self, offset: float) -> None:
-        """The jump that follows is not held against the sensor."""
+    def rezero(self, offset: float) -> float:
+        """Returns the jump that follows, which is not held against the sensor."""
         shift, self._calibration.offset = self._calibration.gain * (self._calibration.offset - offset), offset
         self._last += shift
         if self.screen:
             self.screen.coast(shift)
+        return shift
 
     def read(self, raw: float, dt: float) -> float:
         value = self._calibration.value(raw)

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from ptoemu.settings import Positive, Settings
+from ptoemu.controller.filters import low_pass_delay
+from ptoemu.settings import NonNegative, Positive, Settings
 
 GRAVITY = 9.81
 ABSURD = 1e12
@@ -74,22 +75,36 @@ class Sensor(Calibrated):
 
 class PositionSensor(Sensor):
     noise: Positive = 1e-4
+    compliance: NonNegative = 0.0
 
 
-class Accelerometer(Sensor):
+class Amplified(Sensor):
+    """A sensor whose amplifier may have a low-pass filter."""
+
     enabled: bool = True
+    low_pass_hz: NonNegative = 0.0
+    filter_order: Literal[1, 2] = 1
+
+    @property
+    def lag(self) -> float:
+        """How late its readings are at the waves' frequencies."""
+        return self.delay + low_pass_delay(self.low_pass_hz, self.filter_order)
+
+
+class Accelerometer(Amplified):
     noise: Positive = 0.02
     radius: Positive | None = None
     tilt_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
     senses_gravity: bool = True
+    ac_coupling_hz: Annotated[float, Field(ge=0, le=5)] = 0.0
 
     def mount(self, turns: bool) -> Mount:
         radius = self.radius if turns and self.radius else 1.0
         return Mount(radius, radians(self.tilt_deg), turns, GRAVITY * self.senses_gravity)
 
 
-class LoadCell(Sensor):
-    enabled: bool = True
+class LoadCell(Amplified):
+    hum_hz: NonNegative = 0.0
 
 
 class SensorSettings(Settings):

@@ -1,18 +1,21 @@
 """The tables of one axis that the controller reads."""
 
+from math import tau
 from typing import Self
 
 from pydantic import Field, model_validator
 
+from ptoemu.controller.cross_check import CrossCheck, Floors
 from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.filter_design import EstimatorSettings, fused_gains, position_only_gains
-from ptoemu.controller.force_loop import ForceLoopSettings, Tuning
+from ptoemu.controller.force_settings import CalibrationSettings, ForceLoopSettings
 from ptoemu.controller.laws.prescribed_settings import HybridSettings
 from ptoemu.controller.laws.settings import LawSettings
 from ptoemu.controller.limits import LimitSettings
 from ptoemu.controller.linkage import HingeSettings, LinkageSettings
 from ptoemu.controller.sensors import SensorSettings
 from ptoemu.controller.supervision import SafetySettings
+from ptoemu.controller.tuning import Tuning
 from ptoemu.errors import SettingError
 from ptoemu.settings import Settings
 
@@ -27,6 +30,7 @@ class ControlSettings(Settings):
     estimator: EstimatorSettings = Field(default_factory=EstimatorSettings)
     force_loop: ForceLoopSettings = Field(default_factory=ForceLoopSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
+    calibration: CalibrationSettings | None = None
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -65,14 +69,14 @@ class ControlSettings(Settings):
     def tuning(self, period: float) -> Tuning:
         # In a hybrid test the load cell measures the PTO under test, and the motor is told where to be instead.
         closed = self.force_loop.enabled and self.sensors.force.enabled and not self.hybrid
-        return self.force_loop.tuning(period, self.sensors.force.delay, closed)
+        return Tuning.of(self.force_loop, self.sensors, period, closed)
 
     def build_estimator(self, period: float, screened: bool = True) -> Estimator:
         position, accelerometer = self.sensors.position, self.sensors.acceleration
-        noise = position.noise / self.lever
+        noise = max(position.noise, self.estimator.stretch or 0.0) / self.lever
         # The jerk is given along the rod of a hinge, and otherwise for the body, whatever the gearing.
         jerk = self.estimator.jerk / (self.lever if isinstance(self.linkage, HingeSettings) else 1.0)
-        lag = accelerometer.delay if accelerometer.enabled else 0.0
+        lag = accelerometer.lag if accelerometer.enabled else 0.0
         delay = position.delay - lag
         alone = position_only_gains(period, delay, noise, jerk)
         if not accelerometer.enabled:
@@ -81,7 +85,11 @@ class ControlSettings(Settings):
         drift = self.estimator.bias_drift / mount.radius
         fused = fused_gains(period, delay, noise, accelerometer.noise / mount.radius, drift)
         jump = accelerometer.max_jump or max(ACCELERATION_JUMP + FASTEST_JERK * period, 10 * accelerometer.noise)
+        coupling = tau * accelerometer.ac_coupling_hz
         if not (screened and self.limits):
-            return Estimator(delay, alone, fused, mount, lag)
+            return Estimator(delay, alone, fused, mount, lag, coupling=coupling)
         astray = max(10 * position.noise, 0.01 * self.limits.stroke) / self.lever
-        return Estimator(delay, alone, fused, mount, lag, jump / mount.radius, astray)
+        # A second's mean of the accelerometer's noise is far below these, and so is a stuck slider's ringing.
+        floors = Floors(2.0 * astray, 0.03 / mount.radius, 0.1 / mount.radius)
+        check = CrossCheck(period, delay, floors)
+        return Estimator(delay, alone, fused, mount, lag, jump / mount.radius, astray, coupling, check)

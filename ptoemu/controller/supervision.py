@@ -21,6 +21,8 @@ STOP_TIME = 0.05  # s; as long as the default slew takes to reach full force
 LONGEST_AT_STOP = 2.0
 HEAT_WARNING = 0.8
 NOTE_INTERVAL = 5.0  # s between two events of one kind
+CHECK_ADVICE = "Run pto check, which tells which."
+RESONANCE_ADVICE = "Run pto calibrate, which measures it and designs the filters, and leave out any gains of your own."
 
 
 class SafetySettings(Settings):
@@ -54,7 +56,7 @@ class Thresholds:
 
 @dataclass(slots=True)
 class SoftStop:
-    """A spring on where the rod will be in STOP_TIME, so it brakes the sooner the faster that comes, and never pulls.
+    """A spring on where the rod will soon be, so it brakes the sooner the faster that comes, and never pulls.
 
     The law's outward push fades over the same depth.
     """
@@ -62,10 +64,11 @@ class SoftStop:
     start: float
     depth: float
     stiffness: float
+    look_ahead: float = STOP_TIME
     pressed: bool = False
 
     def force(self, wanted: float, travel: float, speed: float) -> float:
-        ahead = travel + STOP_TIME * speed
+        ahead = travel + self.look_ahead * speed
         self.pressed = not -self.start <= ahead <= self.start
         if not self.pressed:
             return wanted
@@ -93,6 +96,7 @@ class Supervisor:
         self._drift = self._drift_speed = self._drift_time = 0.0
         self._extreme = self._turned_at = 0.0
         self._side, self._swings = 1.0, 0
+        self._miss, self._reversals, self._missing_since = 0.0, 0, 0.0
 
     def _remark(self, topic: str, text: str, serious: bool = False) -> None:
         if self._time >= self._noted.get(topic, 0.0):
@@ -156,16 +160,27 @@ class Supervisor:
         elif load_cell.still_for > FROZEN_AFTER and load_cell.noisy:
             self._trip("The measured force is frozen: the load cell repeats one value.", Reaction.DAMP)
         elif abs(measured - expected) > limits.force_tolerance + 0.5 * abs(expected):
+            miss, self._miss = self._miss, measured - expected
+            if self._not_following <= 0:
+                self._reversals, self._missing_since = 0, self._time
+            elif miss * self._miss < 0:
+                self._reversals += 1
             self._not_following += min(dt, limits.period)
             if self._not_following > max(NOT_FOLLOWING_FOR, 3 * limits.period):
                 # If it is the motor that is reversed, damping would push. So this counts as being blind.
-                cause = (
-                    f"The force does not follow: the load cell reads {measured:.3g} where the motor should give "
-                    f"{expected:.3g}. One of them is reversed, dead or wrongly scaled; pto check tells which."
-                )
-                self._trip(cause, limits.when_blind)
+                self._trip(self._why_not_following(measured, expected), limits.when_blind)
         elif self._not_following > 0:
             self._not_following -= 0.5 * dt
+
+    def _why_not_following(self, measured: float, expected: float) -> str:
+        """A wrong sign or scale misses to one side for half a wave. A resonance misses to each side in turn."""
+        if self._reversals >= 2:
+            hertz = 0.5 * self._reversals / (self._time - self._missing_since)
+            return f"The force rings at about {hertz:.0f} Hz, which is a resonance of the rig.\n{RESONANCE_ADVICE}"
+        return (
+            f"The force does not follow: the load cell reads {measured:.3g} where the motor should give "
+            f"{expected:.3g}. One of them is reversed, dead or wrongly scaled.\n{CHECK_ADVICE}"
+        )
 
     def watch_command(self, dt: float, command: float, limited: bool, damping_only: bool) -> None:
         limits = self._limits

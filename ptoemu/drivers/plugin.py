@@ -1,6 +1,6 @@
 """A user's own drive or sensor, named as `module:Class`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from math import inf, nan
 from typing import Any
@@ -44,6 +44,9 @@ class PluginDriveSettings(PluginSettings, DriveCommon):
     def can_hold(self) -> bool:
         return hasattr(self.load(), "hold")
 
+    def offers(self, method: str) -> bool:
+        return callable(getattr(self.load(), method, None))
+
     def expected_watchdog(self) -> float | None:
         return getattr(self.load(), "watchdog", None)
 
@@ -57,6 +60,10 @@ class PluginDrive(Drive):
 
 class PluginLink(Link):
     can_fail_in_part = True
+    # For a simulated rig:
+    run_time: float | None = None
+    excitation: Callable[[float], float] | None = None
+    truth: Sequence[float] = (nan, nan, nan)
 
     def __init__(self, label: str, inputs: Iterable[str], settings: PluginSettings, period: float) -> None:
         super().__init__(period)
@@ -74,12 +81,22 @@ class PluginLink(Link):
         try:
             yield
         except Exception as error:
-            self.device.blank()
-            raise LinkError(f"{self._settings.kind} failed in {method}: {error!r}.\nCheck it and its device.") from None
+            raise self._failure(method, error) from None
+
+    def _failure(self, method: str, error: Exception) -> LinkError:
+        self.device.blank()
+        return LinkError(f"{self._settings.kind} failed in {method}: {error!r}.\nCheck it and its device.")
 
     def open(self) -> None:
         with self._blamed("open"):
             self.plugin = self._settings.load()(**(self._settings.model_extra or {}))
+            simulated = self.run_time is not None
+            self._advance = getattr(self.plugin, "advance", None) if simulated else None
+            self._truth = getattr(self.plugin, "truth", None) if simulated else None
+        if self.excitation:
+            with self._blamed("set_waves"):
+                self.plugin.set_waves(self.excitation)
+        with self._blamed("open"):
             self.plugin.open()
 
     def close(self) -> None:
@@ -90,10 +107,20 @@ class PluginLink(Link):
 
     def collect(self, now: float) -> None:
         values = self.device.values
-        with self._blamed("read"):
+        method = "advance"
+        try:  # one handler for all three, since this runs in every tick
+            if self._advance:
+                self._advance(self.run_time)
+            if self._truth:
+                method = "truth"
+                position, velocity, force = self._truth()
+                self.truth = float(position), float(velocity), float(force)
+            method = "read"
             readings = self.plugin.read()
             for name in values:
                 values[name] = nan if (value := readings.get(name)) is None else float(value)
+        except Exception as error:
+            raise self._failure(method, error) from None
         if not self.answered and (missing := values.keys() - readings.keys()):
             name = min(missing)
             raise LinkError(f'{self._settings.kind} reads no "{name}".\n{suggest(name, map(str, readings))}')

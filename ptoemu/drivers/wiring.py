@@ -21,7 +21,7 @@ from ptoemu.drivers.linmot.can_drive import LinMotCanDrive
 from ptoemu.drivers.linmot.serial_drive import LinRSLink
 from ptoemu.drivers.linmot.settings import LinMotCanSettings, LinRSSettings, LinUDPSettings
 from ptoemu.drivers.linmot.udp_drive import LinUDPLink
-from ptoemu.drivers.plugin import PluginLink, PluginSettings
+from ptoemu.drivers.plugin import PluginDriveSettings, PluginLink, PluginSettings
 from ptoemu.drivers.settings import ChannelSettings, SignalSettings
 from ptoemu.errors import SettingError, suggest
 
@@ -150,6 +150,25 @@ class Wiring:
                 take(use.part, use.key, f"line DIO{LINES[use.input]}")
         if (host := f"node {getattr(parts[0].settings, 'host_id', None)}") in taken:
             take(parts[0], "host_id", host)
+
+    def offered(self, method: str) -> list[bool]:
+        """Whether each drive is a user's class with that method."""
+        found = []
+        for part in (part for part in self.parts.values() if part.axis):
+            try:
+                found.append(isinstance(part.settings, PluginDriveSettings) and part.settings.offers(method))
+            except SettingError as error:
+                raise part.error(error.key, error.problem) from None
+        return found
+
+    def own_plant(self) -> bool:
+        """Whether the drives are a user's simulation. That keeps no real time, so nothing real can share its loop."""
+        if not any(advancing := self.offered("advance")):
+            return False
+        real = [part for part, own in zip(self.parts.values(), advancing, strict=False) if not own]
+        for part in real + [part for part, *_ in self.links() if not isinstance(part.settings, PluginSettings)]:
+            raise part.error("kind", "is a real device, and a drive that has advance is simulated.\nUse one sort.")
+        return True
 
     def check_addresses(self) -> None:
         for part, *_ in self.links():

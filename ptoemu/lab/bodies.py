@@ -1,5 +1,6 @@
 """From a rig's settings to its bodies in the water, and the simulator that moves them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil
@@ -7,6 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ptoemu.drivers.bench import Bench
+from ptoemu.drivers.own_plant import OwnPlant
+from ptoemu.drivers.plugin import PluginLink
+from ptoemu.drivers.wiring import Wiring
 from ptoemu.errors import SettingError
 from ptoemu.hydro.radiation import RadiationModel, fit_radiation
 from ptoemu.hydro.sea import SeaSettings
@@ -15,16 +20,18 @@ from ptoemu.hydro.table import Coefficients
 from ptoemu.hydro.waves import Probe, wave_series
 from ptoemu.lab.coupling import Content, Group, load_groups, table_in
 from ptoemu.lab.rigs.rig import AxisSettings, Rig
+from ptoemu.sim import drive_train
 from ptoemu.sim.coupled_plant import CoupledBodies, PortPlant
 from ptoemu.sim.faults import Faults
 from ptoemu.sim.plant import LONGEST_STEP, Actuated, Plant
-from ptoemu.sim.sensors import SimulatedSensors
-from ptoemu.sim.settings import BodySettings
-from ptoemu.sim.simulator import SimulatedAxis, Simulator
+from ptoemu.sim.sensors import FlawedSensors, SimulatedSensors
+from ptoemu.sim.settings import ActuatorSettings, BodySettings
+from ptoemu.sim.simulator import TRUE_CHANNELS, SimulatedAxis, Simulator
 
 END_STOP_OVER_STROKE = 1.25
 MOST_OUTSIDE = 0.5
 POOR_FIT = 0.03
+SHORTEST_STEP = 1e-5  # s
 RADIANS_PER_STEP = 0.03  # of the body's own oscillation; the integrator's error is a twelfth of the square of this
 
 
@@ -82,6 +89,36 @@ def build_simulator(rig: Rig, warnings: list[str]) -> Simulator:
     )
 
 
+def build_own_plant(
+    rig: Rig, wiring: Wiring, hydrodynamics: dict[str, Hydrodynamics], warnings: list[str]
+) -> tuple[Bench, list[tuple[Sequence[str], bool]]]:
+    """A user's simulation, given the rig's waves if it takes them. Also the groups of channels that it adds."""
+    with rig.blaming():
+        wiring.check_addresses()
+    bench, takes_waves = wiring.bench(rig.period), wiring.offered("set_waves")
+    drives = [drive.link for drive in bench.drives.values() if isinstance(drive.link, PluginLink)]
+    for (name, axis), link, takes in zip(rig.axes.items(), drives, takes_waves, strict=True):
+        hydro, waves = hydrodynamics[name], rig.sea.kind != "still" and not axis.hybrid
+        with rig.blaming(name):
+            if takes and waves and not (axis.body and (hydro.table or axis.body.dry)):
+                raise SettingError(
+                    "body.hydro", 'is missing, so waves cannot move the body.\nName a table, or use a "still" sea.'
+                )
+            if takes and axis.body and waves:
+                check_sea(rig, axis, hydro, warnings)
+                link.excitation = excitation_series(rig, axis.body, hydro).at
+            elif takes:
+                link.excitation = wave_series(SeaSettings(), rig.loop.duration).at
+            elif waves:
+                warnings.append(f"{axis.drive.kind} has no set_waves, so it must make the waves of [sea] by itself.")
+    gauge = all(takes_waves) and "elevation" not in rig.channels
+    truthful = all(wiring.offered("truth"))
+    links = [link for link in bench.links if isinstance(link, PluginLink)]
+    bench.tank = OwnPlant(links, drives * truthful, wave_series(rig.sea, rig.loop.duration) if gauge else None)
+    bench.trigger = None  # no wavemaker will give one
+    return bench, [(["elevation"] * gauge, False), (TRUE_CHANNELS * truthful, True)]
+
+
 def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, SimulatedAxis]:
     """Each axis's plant and sensors, with a whole number of steps in `period`."""
     axes, plants = {}, dict[str, Actuated]()
@@ -112,19 +149,20 @@ def _end_stop(axis: AxisSettings) -> float:
 
 def _coupled_plants(rig: Rig, group: Group, period: float, warnings: list[str]) -> dict[str, Actuated]:
     _check_fit(group.radiation.error, warnings)
-    step, tables = period / ceil(period / LONGEST_STEP - 1e-9), map(group.table.own, range(len(group.table.names)))
+    longest = min(_longest_step(rig.axes[name], group.figures(name).inertia) for name in group.axes)
+    step, tables = period / ceil(period / longest - 1e-9), map(group.table.own, range(len(group.table.names)))
     excitation = [wave_series(rig.sea, rig.loop.duration, Probe(table)) for table in tables]
     bodies, axes = (
         CoupledBodies(group.structure, group.radiation, excitation, step),
         map(rig.axes.__getitem__, group.axes),
     )
     return {
-        name: PortPlant(bodies, index, axis.linkage.build(), axis.sim.in_force().actuator, _end_stop(axis), step)
+        name: _driven(PortPlant(bodies, index, axis.linkage.build(), _actuator(axis), _end_stop(axis), step), axis)
         for index, (name, axis) in enumerate(zip(group.axes, axes, strict=True))
     }
 
 
-def _plant(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, period: float) -> Plant:
+def _plant(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, period: float) -> Actuated:
     sea, sim, body = rig.sea, axis.sim.in_force(), axis.body
     if axis.hybrid:
         body = sim.bench.as_body() if sim.bench else None
@@ -138,14 +176,36 @@ def _plant(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, period: float) ->
             "body.hydro", 'is missing, so waves cannot move the body.\nName a table, or use a "still" sea.'
         )
     body = wet_body(body, hydro)
-    natural = (body.stiffness / (body.inertia + hydro.radiation.added_mass_infinite)) ** 0.5
+    inertia = body.inertia + hydro.radiation.added_mass_infinite
+    natural = (body.stiffness / inertia) ** 0.5
     if natural > 300:
         raise SettingError(
             "body.stiffness", f"gives a natural frequency of {natural:.3g} rad/s, unlike any float's.\nCheck its units."
         )
-    steps = ceil(period * max(1 / LONGEST_STEP, natural / RADIANS_PER_STEP) - 1e-9)
-    excitation = excitation_series(rig, body, hydro)
-    return Plant(body, hydro.radiation, excitation, axis.linkage.build(), sim.actuator, _end_stop(axis), period / steps)
+    step = period / ceil(period * max(1 / _longest_step(axis, inertia), natural / RADIANS_PER_STEP) - 1e-9)
+    excitation, linkage = excitation_series(rig, body, hydro), axis.linkage.build()
+    return _driven(Plant(body, hydro.radiation, excitation, linkage, _actuator(axis), _end_stop(axis), step), axis)
+
+
+def _longest_step(axis: AxisSettings, inertia: float) -> float:
+    sim = axis.sim.in_force()
+    if not (sim.actuator.rough or sim.sensors.filtered):
+        return LONGEST_STEP
+    fastest = sim.actuator.fastest(inertia / axis.lever**2)
+    if fastest * SHORTEST_STEP > drive_train.RADIANS_PER_STEP:
+        problem = f"makes a motion of {fastest:.3g} rad/s, which is too quick to simulate."
+        raise SettingError("sim.actuator", f"{problem}\nCheck its mass, friction_distance and bristle_damping.")
+    return min(drive_train.LONGEST_STEP, drive_train.RADIANS_PER_STEP / (fastest or 1.0))
+
+
+def _actuator(axis: AxisSettings) -> ActuatorSettings:
+    actuator = axis.sim.in_force().actuator
+    return drive_train.body_side(actuator) if actuator.rough else actuator
+
+
+def _driven(plant: Actuated, axis: AxisSettings) -> Actuated:
+    actuator = axis.sim.in_force().actuator
+    return drive_train.DriveTrain(plant, actuator, _end_stop(axis)) if actuator.rough else plant
 
 
 def _with_sensors(name: str, axis: AxisSettings, plant: Actuated, period: float) -> SimulatedAxis:
@@ -153,7 +213,12 @@ def _with_sensors(name: str, axis: AxisSettings, plant: Actuated, period: float)
     faults = Faults(sim.faults)
     faults.update(0.0)
     turns = axis.linkage.units()[0].turns
-    sensors = SimulatedSensors(plant, axis.sensors, sim.sensors, faults, turns, f"{sim.seed} {name}")
+    encoder = axis.sensors.position.source == "drive.position" or (
+        axis.drive.kind != "sim" and not axis.sensors.position.source
+    )
+    flaws = sim.sensors.model_copy(update={"position_side": sim.sensors.position_side or ("body", "motor")[encoder]})
+    kind = FlawedSensors if flaws.flawed or sim.actuator.resonance_hz else SimulatedSensors
+    sensors = kind(plant, axis.sensors, flaws, faults, turns, f"{sim.seed} {name}")
     return SimulatedAxis(plant, sensors, faults, steps, sim.ideal, -1.0 if axis.hybrid else 1.0)
 
 

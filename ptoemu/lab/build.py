@@ -7,6 +7,7 @@ from math import ceil, inf
 from ptoemu.analysis.stability import LoopModel
 from ptoemu.controller.assembly import Surroundings, build_axis, build_means
 from ptoemu.controller.controller import Controller, Event
+from ptoemu.controller.force_settings import ForceLoopSettings
 from ptoemu.controller.laws.adaptive import AdaptiveSettings
 from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.controller.laws.prescribed_settings import HybridSettings
@@ -17,6 +18,7 @@ from ptoemu.drivers.device import Drive
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import SettingError
 from ptoemu.hydro.radiation import fit_radiation
+from ptoemu.lab.assumptions import Knowledge, force_loops, knowledge_of, uncalibrated_note, without_foreign_figures
 from ptoemu.lab.bodies import STILL_AIR, Hydrodynamics, check_sea, excitation_series, load_hydrodynamics, wet_body
 from ptoemu.lab.coupling import check_springs
 from ptoemu.lab.gain_check import GainCheck
@@ -28,15 +30,17 @@ from ptoemu.sim.settings import SimSettings
 PERFECT_POSITION_NOISE = 1e-8  # the filter's design needs some
 
 
-def control_settings(rig: Rig) -> dict[str, ControlSettings]:
+def control_settings(rig: Rig, emulated: bool = True) -> dict[str, ControlSettings]:
     """What each axis's controller is told: its tables, made to fit the links or the ideal plant that it will meet."""
     wiring = rig.wiring()
     if wiring is None:
         return {name: _on_ideal_plant(a, rig.period) if a.sim.ideal else a for name, a in rig.axes.items()}
     with rig.blaming():
         bench = wiring.bench(rig.period)
-    pairs = zip(rig.axes.items(), bench.sensors, strict=True)
-    return {name: _behind_links(axis, bench.drives[name], taps, rig.period) for (name, axis), taps in pairs}
+    return {
+        name: _behind_links(without_foreign_figures(axis, emulated), bench.drives[name], taps, rig.period)
+        for (name, axis), taps in zip(rig.axes.items(), bench.sensors, strict=True)
+    }
 
 
 def _behind_links(axis: AxisSettings, drive: Drive, taps: Sequence[Tap | None], period: float) -> ControlSettings:
@@ -54,12 +58,19 @@ def _behind_links(axis: AxisSettings, drive: Drive, taps: Sequence[Tap | None], 
 
 def _on_ideal_plant(axis: AxisSettings, period: float) -> ControlSettings:
     """The controller never reads [sim], so its own figures are made to match the plant here."""
-    exact = {name: getattr(axis.sensors, name).model_copy(update={"delay": 0.0}) for name in ROLES}
+    flaws = ("delay", "compliance", "low_pass_hz", "ac_coupling_hz", "hum_hz")
+    exact = {
+        name: sensor.model_copy(update={key: 0.0 for key in flaws if hasattr(sensor, key)})
+        for name, sensor in axis.sensors
+    }
     if not axis.sensors.acceleration.enabled:
         exact["position"] = exact["position"].model_copy(update={"noise": PERFECT_POSITION_NOISE})
     sensors = axis.sensors.model_copy(update=exact)
     # Moving evenly to each command over a tick is a delay of one tick: half for the hold, and half as lag.
-    force_loop = axis.force_loop.model_copy(update={"friction": 0.0, "mass": 0.0, "delay_ticks": 0, "lag": period / 2})
+    kept = {
+        name: getattr(axis.force_loop, name) for name in ("enabled", "kp", "ki", "notches", "low_passes", "excitation")
+    }
+    force_loop = ForceLoopSettings(**kept, delay_ticks=0.0, lag=period / 2)
     return axis.model_copy(update={"sensors": sensors, "force_loop": force_loop})
 
 
@@ -70,37 +81,61 @@ class Built:
     hydrodynamics: dict[str, Hydrodynamics]
 
 
-def build_controller(rig: Rig, warnings: list[str], judged: bool = True, supervised: bool = True) -> Built:
-    """A replay is not `judged` for stability, since nothing that it commands can move."""
+def build_controller(
+    rig: Rig, warnings: list[str], judged: bool = True, supervised: bool = True, emulated: bool = True
+) -> Built:
+    """A replay is not `judged` for stability, since nothing that it commands can move.
+
+    Unless `emulated`, a drive that could be emulated is taken to be the real thing.
+    """
     hydrodynamics, axes, checks = load_hydrodynamics(rig, strict=judged), [], {}
-    for name, settings in control_settings(rig).items():
+    for name, told in control_settings(rig, emulated).items():
         axis, hydro = rig.axes[name], hydrodynamics[name]
+        knowledge = knowledge_of(axis, rig.loop.rate_hz, emulated)
         with rig.blaming(name):
-            model = _loop_model(name, axis, settings, hydro, rig.period)
-            check = GainCheck(settings, rig.period, model, bool(axis.body and axis.body.dry))
-            around = Surroundings(
-                body=model.body if model else None,
-                fallback_damping=check.fallback_damping(),
+            given = Surroundings(
                 wave_hz=1 / (rig.sea.shortest_period or inf),
                 recording=prescribed_signal(axis),
                 virtual_float=_virtual_float(rig, axis, hydro, warnings) if axis.hybrid else None,
                 supervised=supervised,
-                most_damping=inf if axis.law.linear() else check.most_damping(),
                 efficiency=rig.analysis.efficiency,
                 pressure_scale=rig.pressure_scale,
                 curve=force_curve(axis),
                 law_channels=rig.law_channels,
             )
-            if isinstance(axis.law, AdaptiveSettings) and model:
-                fit = fit_radiation(hydro.table) if hydro.group and hydro.table else hydro.radiation
-                around = _with_its_own_model(around, axis.law, replace(model, radiation=fit))
-            checks[name] = replace(check, means=build_means(settings, rig.period, around))
+            for settings in (choices := force_loops(told, knowledge)):
+                check, around = _judged_with(rig, name, settings, knowledge, hydro, given)
+                if settings is choices[-1] or check.bears_its_law():
+                    break
             if judged:
-                checks[name].check_law(warnings)
+                if knowledge is Knowledge.UNKNOWN:
+                    warnings.append(uncalibrated_note(axis, rig.loop.rate_hz, emulated))
+                check.check_law(warnings)
+            checks[name] = check
             axes.append(build_axis(name, settings, rig.period, around))
         if judged and hydro.group and not axis.safety.allow_unstable and name == hydro.group.axes[-1]:
             check_springs(rig, hydro.group)
     return Built(Controller(axes, rig.period, _schedule(rig)), checks, hydrodynamics)
+
+
+def _judged_with(
+    rig: Rig, name: str, settings: ControlSettings, knowledge: Knowledge, hydro: Hydrodynamics, given: Surroundings
+) -> tuple[GainCheck, Surroundings]:
+    """All that follows from the loop's stability."""
+    axis = rig.axes[name]
+    model = _loop_model(name, axis, settings, hydro, rig.period)
+    check = GainCheck(settings, rig.period, model, bool(axis.body and axis.body.dry), knowledge)
+    around = replace(
+        given,
+        body=model.body if model else None,
+        fallback_damping=check.fallback_damping(),
+        most_damping=inf if axis.law.linear() else check.most_damping(),
+        fastest_servo=check.fastest_servo(),
+    )
+    if isinstance(axis.law, AdaptiveSettings) and model:
+        fit = fit_radiation(hydro.table) if hydro.group and hydro.table else hydro.radiation
+        around = _with_its_own_model(around, axis.law, replace(model, radiation=fit))
+    return replace(check, means=build_means(settings, rig.period, around)), around
 
 
 def _schedule(rig: Rig) -> Iterator[Event]:

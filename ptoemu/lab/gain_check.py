@@ -9,11 +9,17 @@ from ptoemu.analysis.stability import LoopModel, edge
 from ptoemu.controller.assembly import build_servo, loop_delay
 from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
 from ptoemu.controller.laws.own import OwnSettings
+from ptoemu.controller.laws.prescribed import Servo
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.errors import SettingError
+from ptoemu.lab.assumptions import Knowledge
 
 JUDGED = ("damping", "stiffness", "inertia")
 MARGIN = 0.7  # of the limit; nearer than this, the motor's true gain decides
+
+
+def _servo_holds(model: LoopModel, servo: Servo, margin: float = 1.0) -> bool:
+    return model.judge(quiet=False)({name: gain / margin for name, gain in zip(JUDGED, servo.feedback(), strict=False)})
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,14 @@ class GainCheck:
     period: float
     model: LoopModel | None  # None without a [body]
     dry: bool = False
+    knowledge: Knowledge = Knowledge.RIGID
     means: Means | None = None  # they depend on `most_damping`, so they come later
+
+    @cached_property
+    def worst_case(self) -> LoopModel | None:
+        """A user's gains are refused only by `model`. Those that we choose must be stable on this too."""
+        unmeasured = self.knowledge is Knowledge.UNKNOWN and not self.settings.force_loop.resonance_hz
+        return self.model.on_any_rig() if self.model and unmeasured else self.model
 
     @cached_property
     def _stable(self) -> Callable[[Gains], bool]:
@@ -44,6 +57,27 @@ class GainCheck:
         cases = self._stand_ins(law, law.gains())
         cases = [Linearised("", law.gains())] if cases is None else cases
         return all(self._holds(case, each) for case in cases for each in {1.0, margin})
+
+    def bears_its_law(self) -> bool:
+        """With a margin, and through every change that is scheduled."""
+        law = self.settings.law
+        if self.model is None:
+            return not getattr(law, "bandwidth_hz", None)
+        try:
+            self.check_law([])
+        except SettingError:
+            return False
+        return law.moves() or self.stable(law, MARGIN)
+
+    def fastest_servo(self) -> float:
+        """In rad/s. On a rigid rig the delay alone decides; a spring or a filter may allow less."""
+        model = self.worst_case
+        if self.knowledge is Knowledge.RIGID or model is None:
+            return inf
+        if (servo := build_servo(self.settings, self.period, model.body)) is None:
+            return inf
+        slower = (replace(servo, bandwidth=servo.bandwidth * 0.85**k) for k in range(12))
+        return next((each for each in slower if _servo_holds(model, each, MARGIN)), servo).bandwidth
 
     def most_damping(self) -> float:
         """For laws that choose their own: half of the limit."""
@@ -85,6 +119,18 @@ class GainCheck:
             warnings.append("The stability of your own law cannot be judged beforehand. Try it in simulation first.")
         elif not self.stable(law, MARGIN):
             warnings.append("The gains are within 30 % of instability, or beyond it. pto check shows the stable range.")
+        elif self.worst_case is not self.model and not replace(self, model=self.worst_case).holds():
+            warnings.append(
+                "These gains could set off a resonance, and none has been measured. Run pto calibrate first."
+            )
+
+    def holds(self) -> bool:
+        law = self.settings.law
+        assert self.model is not None
+        assert self.means is not None
+        if self.means.servo and not _servo_holds(self.model, self.means.servo):
+            return False
+        return law.moves() or self.stable(law)
 
     def check(self, gains: Mapping[str, float], prefix: str, before: Mapping[str, float] | None = None) -> None:
         """With `before`, the gains are blended from there, and must be stable on the way too."""
@@ -135,6 +181,8 @@ class GainCheck:
         name = next(iter(removable or mendable), "damping")
         delay = f"{loop_delay(self.settings, self.period) * 1e3:.1f} ms"
         problem = f"makes the loop unstable at {1 / self.period:g} Hz with {delay} of delay"
+        if resonance := self.settings.force_loop.resonance_hz:
+            problem += f" and a resonance at {resonance:.3g} Hz"
         if name == "inertia" and inertia + body.inertia <= 0:
             problem = f"cancels the body's {body.inertia:.4g} (with added mass), so the loop would run away"
         way_out = "No value of one gain mends it: lower them all, and check [force_loop] and [body]."
@@ -163,10 +211,9 @@ class GainCheck:
         )
 
     def _check_servo(self) -> None:
-        servo = build_servo(self.settings, self.period, self.model.body if self.model else None)
+        servo = self.means.servo if self.means else None
         assert servo is not None
-        gains = dict(zip(JUDGED, servo.feedback(), strict=False))
-        if self.model and not self.settings.safety.allow_unstable and not self.model.judge(quiet=False)(gains):
+        if self.model and not self.settings.safety.allow_unstable and not _servo_holds(self.model, servo):
             raise SettingError(
                 "law.bandwidth_hz",
                 f"of {servo.bandwidth / 6.283:.3g} Hz is unstable.\nLower it, or check law.inertia.",
@@ -175,10 +222,10 @@ class GainCheck:
     def fallback_damping(self) -> float:
         """The law's own, but enough to calm the body, and far from unstable even with the sensors at their worst."""
         settings = self.settings
-        if settings.safety.damping is not None or self.model is None:
+        if settings.safety.damping is not None or self.worst_case is None:
             damping = settings.safety.damping
             return settings.law.gains().get("damping", 0.0) if damping is None else damping
-        body, stable = self.model.body, self.model.without_feedback_or_accelerometer().judge()
+        body, stable = self.worst_case.body, self.worst_case.without_feedback_or_accelerometer().judge()
         damping = max(
             settings.law.gains().get("damping", 0.0), 0.5 * sqrt(body.stiffness * body.inertia), 4 * body.inertia
         )

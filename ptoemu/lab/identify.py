@@ -37,7 +37,7 @@ class Plan:
 
 def gauge_of(rig: Rig) -> tuple[str, float] | None:
     """The channel that gives the elevation, and its x."""
-    if rig.wiring() is None:
+    if (wiring := rig.wiring()) is None or (rig.own_plant() and all(wiring.offered("set_waves"))):
         return "elevation", 0.0
     return next(
         ((name, c.x) for name, c in rig.channels.items() if c.measures == "elevation" and c.x is not None), None

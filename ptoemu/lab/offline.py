@@ -2,7 +2,8 @@
 
 import time
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,9 @@ import numpy as np
 from ptoemu.controller.clock import FreeClock
 from ptoemu.controller.controller import Event
 from ptoemu.controller.loop import run_loop
+from ptoemu.drivers.bench import Bench
+from ptoemu.drivers.device import Arming
+from ptoemu.drivers.own_plant import OwnPlant
 from ptoemu.errors import InputError, SettingError
 from ptoemu.lab.recorder import Recorder, Result
 from ptoemu.lab.rigs.rig import Rig
@@ -46,7 +50,20 @@ class _Notebook:
 def _loop(rig: Rig, setup: Setup, notebook: _Notebook) -> int:
     faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults]
     clock = StallingClock(FreeClock(), faults, rig.loop.rate_hz, False) if faults else FreeClock()
-    return run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
+    with _switched_on(setup.hardware) if isinstance(setup.hardware, Bench) else nullcontext():
+        return run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
+
+
+@contextmanager
+def _switched_on(bench: Bench) -> Iterator[None]:
+    """For a user's simulation. Real drives are never run from here, since nothing would guard them."""
+    assert isinstance(bench.tank, OwnPlant)
+    with closing(bench):
+        bench.open(Arming())
+        bench.arm(lambda: False)
+        bench.begin()
+        yield
+        bench.switch_off()
 
 
 def record_run(rig: Rig, out: Path) -> Result:

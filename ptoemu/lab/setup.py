@@ -7,7 +7,8 @@ from ptoemu.controller.clock import WallClock
 from ptoemu.controller.loop import Hardware, Timetable
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.wiring import Wiring, check_rate
-from ptoemu.lab.bodies import build_simulator, simulated_axes
+from ptoemu.lab.assumptions import refuse_simulated_calibration
+from ptoemu.lab.bodies import build_own_plant, build_simulator, simulated_axes
 from ptoemu.lab.build import Built, build_controller
 from ptoemu.lab.channels import Group, check_channel_names, record_layout
 from ptoemu.lab.emulation import Emulation, pointed
@@ -45,6 +46,15 @@ class Setup:
     remote: Remote | None = None
 
 
+def source_of(rig: Rig, options: Options) -> str:
+    """What will stand behind the controller."""
+    if options.emulate or options.emulation:
+        return "emulator"
+    if not rig.needs_arming():
+        return "simulator"
+    return "emulator" if all(axis.drive.emulated for axis in rig.axes.values()) else "hardware"
+
+
 def prepare(rig: Rig, options: Options) -> Setup:
     for name, axis in rig.axes.items():
         with rig.blaming(name):
@@ -65,15 +75,21 @@ def prepare(rig: Rig, options: Options) -> Setup:
             check_channel_names(rig)
             check_rate(wiring, rig.period)
     check_thresholds(rig, [*CHANNELS, *TRUE_CHANNELS, *rig.law_channels, "elevation"])
-    built = build_controller(rig, warnings)
+    if (source := source_of(rig, options)) == "hardware":
+        refuse_simulated_calibration(rig)
+    built = build_controller(rig, warnings, emulated=source == "emulator")
+    arming = None if options.watch else Arming()
     if wiring is None and not options.emulate:
         simulator = build_simulator(rig, warnings)
         layout = _layout(rig, [(("elevation",), False), (TRUE_CHANNELS, True)], options.realtime)
-        return Setup(
-            built, simulator, layout, "simulator", options.realtime, None if options.watch else Arming(), warnings
-        )
+        return Setup(built, simulator, layout, source, options.realtime, arming, warnings)
 
     groups: list[Group] = [(list(rig.channels), False)]
+    if wiring and source == "simulator":
+        bench, recorded = build_own_plant(rig, wiring, built.hydrodynamics, warnings)
+        layout = _layout(rig, groups + recorded, options.realtime)
+        return Setup(built, bench, layout, source, options.realtime, arming, warnings, wiring)
+
     emulation, remote, realtime = None, None, True
     with rig.blaming():
         if options.emulate:
@@ -94,7 +110,6 @@ def prepare(rig: Rig, options: Options) -> Setup:
             raise
     if not arming:
         warnings.append("Without --arm the drive is only read, and applies no force.")
-    source = "emulator" if remote or all(axis.drive.emulated for axis in rig.axes.values()) else "hardware"
     layout, bench = _layout(rig, groups, realtime), wiring.bench(rig.period)
     return Setup(built, bench, layout, source, realtime, arming, warnings, wiring, emulation, remote)
 

@@ -9,17 +9,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ptoemu.analysis.findings import Finding
 from ptoemu.controller.axis import RAW_CHANNELS
 from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.controller.laws.prescribed_settings import HybridSettings
+from ptoemu.controller.supervision import CHECK_ADVICE
 from ptoemu.drivers.bench import Bench
 from ptoemu.drivers.wiring import ROLES, check_rate
 from ptoemu.errors import InputError
+from ptoemu.lab.assumptions import refuse_simulated_calibration
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.emulation import Emulation, pointed
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.run import Run
-from ptoemu.lab.setup import Options
+from ptoemu.lab.setup import Options, source_of
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
 from ptoemu.sim.settings import BenchSettings
@@ -35,6 +38,14 @@ class StoppedError(Exception):
     """The operator stopped a trial, so no more are begun."""
 
 
+class TrialError(Exception):
+    """A trial faulted, or could not give what it is for, so no more are begun."""
+
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(finding.figure)
+        self.finding = finding
+
+
 @dataclass(frozen=True)
 class Taken:
     """One axis's part of a trial, while fully on, with gaps filled in. Sensors are calibrated, at the motor."""
@@ -42,10 +53,17 @@ class Taken:
     time: Array
     command: Array
     target: Array
+    force: Array  # as the controller has it, with the amplifier's lag and hum taken out
     sensors: dict[str, Array]  # those that the axis has
     received: dict[str, float]  # the share of ticks that brought a sample
     raw_means: dict[str, float]
     body: dict[str, Array]  # position and force in the body's coordinate, and the wave gauges
+
+    def since(self, start: float) -> Self:
+        first = int(np.searchsorted(self.time, start))
+        series: dict[str, Any] = {name: getattr(self, name)[first:] for name in ("time", "command", "target", "force")}
+        series |= {name: {k: v[first:] for k, v in getattr(self, name).items()} for name in ("sensors", "body")}
+        return replace(self, **series)
 
 
 @dataclass(frozen=True)
@@ -53,6 +71,14 @@ class Trial:
     summary: dict[str, Any]
     axes: dict[str, Taken]
     longest_gap: float
+
+    def without_fault(self, item: str) -> Self:
+        if fault := self.summary["fault"]:
+            cause, _, way_out = fault.partition("\n")
+            # This is the check that the run's own message sends people to.
+            way_out = way_out.replace(CHECK_ADVICE, "Check sensors.force.scale and the drive's force constant.")
+            raise TrialError(Finding(item, "fail", cause, way_out or "Mend that, then try again."))
+        return self
 
 
 class Trials:
@@ -62,12 +88,15 @@ class Trials:
         """With `waves`, trials may ask for a sea, and each then gets an emulator of its own."""
         RunFolder.check_free(out)
         self.warnings: list[str] = []
-        self.checks = build_controller(rig, self.warnings).checks
-        calm = rig.varied(self._calm(rig))
+        self.source = source_of(rig, options)
+        if self.source == "hardware":
+            refuse_simulated_calibration(rig)
+        self.given = rig
+        build_controller(rig, self.warnings, emulated=self.source == "emulator")  # which refuses unstable gains
         # No wavemaker will start these runs, and the tank's own instruments should not be started by them.
-        self._signals = calm.signals.model_copy(update={"trigger": None, "sync": None})
-        self.rig = replace(calm, signals=self._signals)
-        self.wiring = self.rig.wiring()
+        self._signals = rig.signals.model_copy(update={"trigger": None, "sync": None})
+        self.adopt({})
+        self.wiring = self.rig.wiring() if self.source != "simulator" else None  # of real or emulated links
         self.armed = options.arm or options.emulate or self.wiring is None
         self.announce: Callable[[str], None] = lambda _: None
         self._options = replace(options, emulate=options.emulate and waves, arm=self.armed)
@@ -92,6 +121,12 @@ class Trials:
             self.__exit__()
             raise
 
+    def adopt(self, overrides: Mapping[str, Any]) -> None:
+        """The trials from now on are of the rig that was given, with these settings."""
+        rig = self.given.varied(overrides) if overrides else self.given
+        self.checks = build_controller(rig, [], judged=False, emulated=self.source == "emulator").checks
+        self.rig = replace(rig.varied(self._calm(rig)), signals=self._signals)
+
     def _calm(self, rig: Rig) -> dict[str, Any]:
         calm: dict[str, Any] = {"sea.kind": "still", "analysis.start": 0.0, "limits.ramp": RAMP, "safety.linger": 0.0}
         calm |= {"sea.changes": [], "sea.stop": None, "sea.span": None, "analysis.phases": None}
@@ -112,6 +147,8 @@ class Trials:
 
     @property
     def lockstep(self) -> bool:
+        if self.source == "simulator" and self.rig.wiring():
+            return True  # a user's simulation keeps no real time
         simulated = self.wiring is None or self._options.emulation is not None
         return simulated and any(axis.sim.lockstep for axis in self.rig.axes.values())
 
@@ -161,14 +198,15 @@ class Trials:
         seconds: float,
         each: Callable[[str], Mapping[str, Any]] | None = None,
         sea: Mapping[str, Any] | None = None,
+        timed: bool = False,
     ) -> Trial:
-        """`each` gives an axis's overrides. Without it nothing is armed, and the trial keeps real time."""
+        """`each` gives an axis's overrides, and without it nothing is armed. A `timed` trial keeps real time."""
         if self._stopped:
             raise StoppedError
         self.announce(name)
         overrides = {f"axes.{axis}.{key}": value for axis in self.rig.axes if each for key, value in each(axis).items()}
         rig = replace(self.rig.varied(overrides | {"loop.duration": seconds, "sea": sea or {}}), signals=self._signals)
-        options = self._options if each else replace(self._options, realtime=not self.lockstep, watch=True)
+        options = self._options if each else replace(self._options, realtime=timed and not self.lockstep, watch=True)
         self._current = Run(rig, options, self.folder.path / name.replace(" ", "-"))
         if self._stopped:
             self._current.stop()
@@ -212,5 +250,14 @@ def _read(rig: Rig, folder: Path, summary: dict[str, Any], armed: bool) -> Trial
         target = (data["force_target"][:, index] / lever)[held]
         body = {key: filled(data[key][:, index]) for key in ("position", "force")}
         body |= {key: filled(data[key]) for key in gauges if key in data}
-        axes[name] = Taken(even, data["motor_command"][held, index], target, sensors, received, means, body)
+        axes[name] = Taken(
+            even,
+            data["motor_command"][held, index],
+            target,
+            filled(data["force"][:, index] / lever),
+            sensors,
+            received,
+            means,
+            body,
+        )
     return Trial(summary, axes, float(np.diff(time).max(initial=0.0)))

@@ -33,14 +33,21 @@ class Actuated(ABC):
 
     @property
     def travel(self) -> float:
+        """The motor's."""
         return self.linkage.travel(self.position)
+
+    @property
+    def speed(self) -> float:
+        return self.lever * self.velocity
+
+    def braking_force(self) -> float:
+        """What a drive's quick stop would give."""
+        return -100 * self.inertia / self.lever**2 * self.speed
 
     def holding_force(self, setpoint: float) -> float:
         """What a drive's own position loop would give: about 10 Hz, and critically damped."""
         mass = self.inertia / self.lever**2
-        return (
-            mass * HOLDING_BANDWIDTH * (HOLDING_BANDWIDTH * (setpoint - self.travel) - 2 * self.lever * self.velocity)
-        )
+        return mass * HOLDING_BANDWIDTH * (HOLDING_BANDWIDTH * (setpoint - self.travel) - 2 * self.speed)
 
     @abstractmethod
     def step(self, command: float, linear: bool = False) -> None:

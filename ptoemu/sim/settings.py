@@ -1,11 +1,16 @@
 """The body, and the imperfections of the simulated rig. The defaults are assumptions, not measurements."""
 
-from typing import Annotated, Literal
+from math import sqrt, tau
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative, Positive, Seed, Settings
 from ptoemu.sim.faults import Fault
+
+GainError = Annotated[float, Field(gt=-1, le=1000)]
+_PLAIN = ("position_noise", "position_delay", "acceleration_noise", "acceleration_bias", "force_noise")
 
 
 class FreeBodySettings(Settings):
@@ -54,6 +59,37 @@ class ActuatorSettings(Settings):
     mass: NonNegative = 0.75
     gain_error: Annotated[float, Field(gt=-1, le=10)] = -0.08
     lag: Annotated[float, Field(ge=0, le=1)] = 0.001
+    resonance_hz: Annotated[float, Field(ge=0, le=2000)] = 0.0
+    resonance_ratio: Annotated[float, Field(ge=0, le=2)] = 0.03
+    play: NonNegative = 0.0
+    friction_distance: NonNegative = 0.0
+    static_peak: Annotated[float, Field(ge=1, le=5)] = 1.0
+    stribeck_speed: Positive = 0.005
+    bristle_damping: NonNegative = 0.0
+    viscous: NonNegative = 0.0
+    cogging: NonNegative = 0.0
+    cogging_pitch: Positive = 0.02
+    cogging_phase_deg: float = 0.0
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        needs = {"resonance_hz": "mass", "play": "resonance_hz", "bristle_damping": "friction_distance"}
+        for key, other in (needs | {"static_peak": "friction_distance"}).items():
+            if getattr(self, key) != type(self).model_fields[key].default and not getattr(self, other):
+                raise SettingError(key, f"has no meaning while sim.actuator.{other} is 0.\nGive that too.")
+        return self
+
+    @property
+    def rough(self) -> bool:
+        return bool(self.resonance_hz or self.friction_distance or self.viscous or self.cogging)
+
+    def fastest(self, body_mass: float) -> float:
+        """The quickest motion that the drive train can make, in rad/s. `body_mass` is at the motor."""
+        mass = 1 / (1 / self.mass + 1 / body_mass) if self.resonance_hz else self.mass + body_mass
+        natural = tau * self.resonance_hz
+        stiffness = self.mass * natural**2 + (self.friction / self.friction_distance if self.friction_distance else 0)
+        damping = 2 * self.resonance_ratio * natural * self.mass + self.bristle_damping + self.viscous
+        return max(sqrt(stiffness / mass), damping / mass)
 
 
 class SimSensorSettings(Settings):
@@ -62,6 +98,34 @@ class SimSensorSettings(Settings):
     acceleration_noise: NonNegative = 0.02
     acceleration_bias: float = 0.05
     force_noise: NonNegative = 0.05
+    position_side: Literal["body", "motor"] | None = None
+    position_gain_error: GainError = 0.0
+    position_bias: float = 0.0
+    position_step: NonNegative = 0.0
+    position_rate_hz: NonNegative = 0.0
+    acceleration_gain_error: GainError = 0.0
+    acceleration_tilt_error_deg: Annotated[float, Field(ge=-180, le=180)] = 0.0
+    acceleration_low_pass_hz: NonNegative = 0.0
+    acceleration_filter_order: Literal[1, 2] = 1
+    acceleration_ac_coupling_hz: Annotated[float, Field(ge=0, le=5)] = 0.0
+    acceleration_step: NonNegative = 0.0
+    force_gain_error: GainError = 0.0
+    force_bias: float = 0.0
+    force_low_pass_hz: NonNegative = 0.0
+    force_filter_order: Literal[1, 2] = 1
+    force_hum: NonNegative = 0.0
+    force_hum_hz: Positive = 50.0
+    force_drift: float = 0.0
+    force_step: NonNegative = 0.0
+
+    @property
+    def flawed(self) -> bool:
+        """Beyond noise, delay and the accelerometer's bias."""
+        return bool(self.model_dump(exclude_defaults=True).keys() - {*_PLAIN, "position_side"})
+
+    @property
+    def filtered(self) -> bool:
+        return bool(self.acceleration_low_pass_hz or self.force_low_pass_hz)
 
 
 class EmulatedDriveSettings(Settings):
@@ -90,5 +154,5 @@ class SimSettings(Settings):
         if not self.ideal:
             return self
         actuator = ActuatorSettings(friction=0.0, mass=0.0, gain_error=0.0, lag=0.0)
-        sensors = SimSensorSettings(**dict.fromkeys(SimSensorSettings.model_fields, 0.0))
+        sensors = SimSensorSettings.model_validate(dict.fromkeys(_PLAIN, 0.0))
         return self.model_copy(update={"actuator": actuator, "sensors": sensors})

@@ -18,7 +18,7 @@ from ptoemu.lab.offline import record_run
 from ptoemu.lab.processes.workers import Workers
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.run import Conducted
-from ptoemu.lab.setup import Options, check_runnable
+from ptoemu.lab.setup import Options, check_runnable, source_of
 from ptoemu.lab.trials import StoppedError
 from ptoemu.records.folder import RunFolder
 from ptoemu.ui.desk import Desk
@@ -72,7 +72,7 @@ def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
     if flags.estimate:
         _estimate(tests, schedule.warnings if schedule else [], flags.as_json)
         return True
-    wired = tests[0].rig.wiring() is not None
+    wired = tests[0].rig.needs_arming()
     if wired and not (options.arm or options.emulate):
         raise InputError(
             "A campaign moves the motor.\nAdd --arm once pto check has passed, or --emulate, or --estimate."
@@ -89,8 +89,7 @@ def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
         p for p in found.places if p.test.name in redo or not (p.done or redo or (only and p.test.name not in only))
     ]
     _announce(found, places, real_waves)
-    emulated = options.emulate or (wired and all(axis.drive.emulated for axis in tests[0].rig.axes.values()))
-    desk.board.source = "emulator" if emulated else "hardware" if wired else "simulator"
+    desk.board.source = source_of(tests[0].rig, options)
     try:
         if wired or options.realtime or wait != "none":
             _in_the_tank(found, places, options, wait, real_waves, desk)

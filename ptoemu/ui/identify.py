@@ -42,7 +42,7 @@ def identify(rig: Rig, plan: identification.Plan, options: Options, out: Path | 
         raise InputError(f"{named}: one float's table is CSV, and an array's is NetCDF.\nEnd --out in {suffix}.")
     check_new(named)
     identification.check_rig(rig, plan)
-    if rig.wiring() and not (options.arm or options.emulate):
+    if rig.needs_arming() and not (options.arm or options.emulate):
         raise InputError("These tests move the motor.\nAdd --arm, once pto check has passed.")
 
     def ready(request: str) -> None:

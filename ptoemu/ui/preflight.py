@@ -13,12 +13,13 @@ from rich.text import Text
 from ptoemu.analysis.findings import Finding
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.preflight import calibrate as calibration
-from ptoemu.lab.preflight.check import check_rig
+from ptoemu.lab.preflight import sensor_line
+from ptoemu.lab.preflight.calibration import Calibration, default_name
 from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.setup import Options
+from ptoemu.lab.setup import Options, source_of
 from ptoemu.lab.trials import StoppedError, Trials
-from ptoemu.records.folder import to_json
+from ptoemu.records.folder import RunFolder, plain, to_json
+from ptoemu.ui.calibration_words import described
 from ptoemu.ui.progress import announce, stopping_on_signals
 
 _STYLES = {"pass": "green", "fail": "bold red", "note": "yellow", "skipped": "dim"}
@@ -35,6 +36,8 @@ def _show(console: Console, findings: Sequence[Finding], several: bool) -> None:
 
 
 def check(rig: Rig, options: Options, force: float | None, out: Path | None, as_json: bool) -> bool:
+    from ptoemu.lab.preflight.check import check_rig  # late, since it brings SciPy
+
     with stopping_on_signals() as stop, Trials(rig, options, out, "check", force) as trials:
         stop.bind(trials.stop)
         trials.announce = announce
@@ -66,42 +69,63 @@ def calibrate(
     as_json: bool,
 ) -> bool:
     """`line` names a sensor, with either its known values or a table of points."""
-    target = out or Path(f"{rig.name}-calibrated.toml")
+    target = out or default_name(rig, None if line[2] else source_of(rig, options))
     if target.exists():
         raise InputError(f"{target}: already exists, and is never overwritten.\nGive --out a new file.")
     try:
         result = _measure(rig, options, force, *line)
     except (StoppedError, KeyboardInterrupt):
-        result = calibration.Calibration(findings=[Finding("calibration", "fail", "stopped before the end")])
+        result = Calibration(findings=[Finding("calibration", "fail", "stopped before the end")])
     if not result.failed:
         result.write(rig, target)
+    plot = result.folder / "response.png" if result.folder and result.curves else None
+    if plot:
+        from ptoemu.ui.response_plot import plot_response
+
+        plot_response(result.curves, plot)
+    summary: dict[str, Any] = {
+        "file": None if result.failed else str(target),
+        "source": result.source,
+        "folder": result.folder and str(result.folder),
+        "plot": plot and str(plot),
+        "axes": [{"name": name, **figures} for name, figures in result.figures.items()],
+        "items": [asdict(finding) for finding in result.findings],
+    }
+    if result.folder:
+        RunFolder(result.folder).write_summary(plain(summary))
     if as_json:
-        axes = [{"name": name, **figures} for name, figures in result.figures.items()]
-        summary: dict[str, Any] = {"file": None if result.failed else str(target), "axes": axes}
-        print(to_json(summary | {"items": [asdict(finding) for finding in result.findings]}))
+        print(to_json(summary))
         return not result.failed
     console, table = Console(highlight=False, markup=False), Table(box=None, show_header=False)
-    for axis, keys in result.settings.items() if not result.failed else ():
-        for key, value in keys.items():
-            table.add_row(f"{axis}: {key}" if len(rig.axes) > 1 else key, f"{value:g}")
-        if constant := result.figures[axis].get("force_constant"):
-            table.add_row("which makes the force constant", f"{constant:.4g}")
+    for name in result.settings if not result.failed else ():
+        for item, words in described(result.figures.get(name, {}), rig.units[1]):
+            table.add_row(f"{name}: {item}" if len(rig.axes) > 1 else item, words)
     console.print(table)
     _show(console, result.findings, len(rig.axes) > 1)
+    if plot:
+        console.print(f"Plot: {plot}", soft_wrap=True)
+    where = (
+        ""
+        if result.source in (None, "hardware")
+        else f" It was measured on the {result.source}, so hardware refuses it."
+    )
     console.print(
-        "Nothing was written." if result.failed else f"Wrote {target}. Use it in place of {rig.source}.", soft_wrap=True
+        "Nothing was written." if result.failed else f"Wrote {target}. Use it in place of {rig.source}.{where}",
+        soft_wrap=True,
     )
     return not result.failed
 
 
 def _measure(
     rig: Rig, options: Options, force: float | None, sensor: str | None, known: Sequence[float], points: Path | None
-) -> calibration.Calibration:
+) -> Calibration:
     if sensor is None and not known and not points:
+        from ptoemu.lab.preflight.calibrate import calibrate_rig  # late, since it brings SciPy
+
         with stopping_on_signals() as stop, Trials(rig, options, None, "calibration", force) as trials:
             stop.bind(trials.stop)
             trials.announce = announce
-            return calibration.calibrate_rig(trials)
+            return calibrate_rig(trials)
 
     choices = {role if len(rig.axes) == 1 else f"{axis}.{role}": (axis, role) for axis in rig.axes for role in ROLES}
     if sensor not in choices:
@@ -109,7 +133,7 @@ def _measure(
         raise InputError(f"--sensor {problem}.\n{suggest(sensor or '', choices)}")
     axis, role = choices[sensor]
     if points and not known:
-        return calibration.fit_line(axis, role, calibration.read_points(points))
+        return sensor_line.fit_line(axis, role, sensor_line.read_points(points))
     if points or len(set(known)) < 2:
         raise InputError("--sensor needs its points.\nGive --known for two or more values, or else --points FILE.")
 
@@ -119,4 +143,7 @@ def _measure(
             raise StoppedError
 
     with Trials(rig, options, None, "calibration", force) as trials:
-        return calibration.fit_line(axis, role, calibration.take_points(trials, axis, role, known, ready))
+        result = sensor_line.fit_line(axis, role, sensor_line.take_points(trials, axis, role, known, ready))
+    result.source = trials.source
+    result.stamp(rig)
+    return result

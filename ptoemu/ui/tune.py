@@ -148,7 +148,7 @@ def _simulation(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
 
 def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str], desk: Desk) -> tuple[Outcome, RunFolder]:
     request, options = flags.request, flags.options
-    if rig.wiring() and not (options.arm or options.emulate):
+    if rig.needs_arming() and not (options.arm or options.emulate):
         raise InputError("A sweep moves the motor.\nAdd --arm, once pto check has passed, or --emulate.")
     sweep = plan_sweep(rig, request.goal, list(request.vary), flags.table, flags.hold, flags.duration, warnings)
     folder = RunFolder.create(out, f"{rig.name}_tune", with_events=False)

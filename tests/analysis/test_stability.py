@@ -4,7 +4,6 @@ import pytest
 from helpers import reactive, simulate
 
 import ptoemu
-from ptoemu.analysis.stability import _Closure
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rigs.rig import load_rig
 
@@ -33,7 +32,7 @@ def test_a_delayed_spring_needs_the_damping_that_the_textbook_says():
     loop = model(
         settings | {"sensors.position.delay": 0, "sensors.acceleration.enabled": False, "sensors.position.noise": 1e-9}
     )
-    closure = _Closure(loop)
+    (closure,) = loop.loops
     closure._tuning = replace(closure._tuning, lead=0.0)
     assert closure.growth(0, 400, 0) == pytest.approx(400 * 0.0025 / (2 * 1.04), rel=0.02)
 

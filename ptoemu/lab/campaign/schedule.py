@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -183,6 +184,8 @@ def _with_one_heading(rig: Rig, warnings: list[str]) -> Rig:
     """Only for a simulated body, whose table has no others."""
     bodies = [axis.body for axis in rig.axes.values() if axis.body and not axis.body.axisymmetric]
     simulated = all(axis.drive.kind == "sim" for axis in rig.axes.values())
+    with suppress(InputError):  # an estimate at the desk must not need the tank's drivers
+        simulated |= rig.own_plant()
     if not (bodies and simulated and any(s.spreading or s.direction != bodies[0].heading for s in rig.sea.systems())):
         return rig
     warnings.append("The body's table is for one heading, so every sea comes from there, with long crests.")

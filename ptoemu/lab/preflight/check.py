@@ -4,18 +4,23 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ptoemu.analysis.findings import Finding
+from ptoemu.analysis.stability import LoopModel
 from ptoemu.errors import DeviceError
-from ptoemu.lab.preflight import check_at_rest, check_with_force
-from ptoemu.lab.trials import StoppedError, Trials
+from ptoemu.lab.preflight import check_at_rest, proof, response
+from ptoemu.lab.preflight.check_response import MeasuredAxis
+from ptoemu.lab.preflight.polarity import polarity
+from ptoemu.lab.preflight.watchdog import watchdog
+from ptoemu.lab.trials import StoppedError, TrialError, Trials
 from ptoemu.records.netcdf import FORMAT
 
-_BLOCKING = ("noise", "still water", "position sensor offset", "hardware", "readings")
+_BLOCKING = ("noise", "still water", "position sensor offset")
 
 
 @dataclass
 class Check:
     findings: list[Finding] = field(default_factory=list)
     responses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    measured: dict[str, LoopModel | None] = field(default_factory=dict)
 
     @property
     def failed(self) -> list[Finding]:
@@ -33,19 +38,24 @@ def check_rig(trials: Trials) -> Check:
     except DeviceError as error:
         cause, _, way_out = str(error).partition("\n")
         check.findings.append(Finding("hardware", "fail", cause, way_out))
+    except TrialError as error:
+        check.findings.append(error.finding)
     except StoppedError:
         check.findings.append(Finding("check", "fail", "stopped before the end", "Run it again."))
-    check.findings += [check_with_force.stable_range(trials, axis) for axis in trials.rig.axes]
+    for axis, gains in trials.checks.items():
+        if axis in check.measured or gains.worst_case is gains.model:
+            check.findings.append(proof.stable_range(axis, gains, check.measured.get(axis, gains.model)))
+        else:
+            basis = ", whatever resonance from 25 Hz up the rig may have"
+            check.findings.append(proof.as_note(proof.stable_range(axis, gains, gains.worst_case, basis)))
     return check
 
 
 def _at_rest(trials: Trials, check: Check) -> None:
-    trial = trials.run("at rest", check_at_rest.LISTENING)
-    check.findings += check_with_force.faults(trial, "readings")
-    if not check.failed:
-        check.findings += [check_at_rest.timing(trials, trial), *check_at_rest.links(trials)]
-        for name, taken in trial.axes.items():
-            check.findings += check_at_rest.sensors(name, trials.rig.axes[name], taken)
+    trial = trials.run("at rest", check_at_rest.LISTENING, timed=True).without_fault("readings")
+    check.findings += [check_at_rest.timing(trials, trial), *check_at_rest.links(trials)]
+    for name, taken in trial.axes.items():
+        check.findings += check_at_rest.sensors(name, trials.rig.axes[name], taken)
 
 
 def _with_force(trials: Trials, check: Check) -> None:
@@ -56,9 +66,35 @@ def _with_force(trials: Trials, check: Check) -> None:
         return skip("polarity, force loop, watchdog", "they need --arm")
     if any(finding.item.endswith(_BLOCKING) for finding in check.failed):
         return skip("polarity, force loop, watchdog", "mend the above first")
-    check.findings += (signs := check_with_force.polarity(trials))
+    signs = polarity(trials)
+    check.findings += signs
+    if all(finding.verdict != "fail" for finding in signs):
+        signs = _response(trials, check)
     if any(finding.verdict == "fail" for finding in signs):
         return skip("force loop, watchdog", "feedback is not safe until the above is mended")
-    found, check.responses = check_with_force.force_loop(trials)
-    check.findings += found
-    check.findings += check_with_force.watchdog(trials)
+    if not any(axis.sensors.force.enabled for axis in trials.rig.axes.values()):
+        skip("force loop", "there is no load cell")
+    else:
+        try:
+            check.findings += proof.force_step(trials)
+        except TrialError as error:
+            check.findings.append(error.finding)
+    check.findings += watchdog(trials)
+
+
+def _response(trials: Trials, check: Check) -> list[Finding]:
+    """Returns the findings that decide whether feedback is safe."""
+    deciding: list[Finding] = []
+    if trials.rig.loop.rate_hz < response.LOWEST_RATE:
+        check.findings.append(Finding("response", "skipped", f"it needs a loop of {response.LOWEST_RATE:g} Hz or more"))
+        return deciding
+    for name, look in response.first_look(trials).items():
+        axis = MeasuredAxis(trials, name, look)
+        check.measured[name] = axis.model()
+        found = [*axis.scales(), axis.resonance(check.measured[name])]
+        check.findings += found
+        deciding += found
+        if "force" in look.taken.sensors:
+            check.findings += axis.speed()
+            check.responses[name] = {"force loop": axis.closed_loop(), "motor alone": look.fit.measured("force")[:2]}
+    return deciding

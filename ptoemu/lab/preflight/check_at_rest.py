@@ -62,7 +62,8 @@ def links(trials: Trials) -> Iterator[Finding]:
 
 def expected_at_rest(axis: AxisSettings, role: str) -> float:
     turns = axis.linkage.units()[0].turns
-    return axis.sensors.acceleration.mount(turns).sensed(0.0, 0.0) if role == "acceleration" else 0.0
+    direct = role == "acceleration" and not axis.sensors.acceleration.ac_coupling_hz
+    return axis.sensors.acceleration.mount(turns).sensed(0.0, 0.0) if direct else 0.0
 
 
 def sensors(name: str, axis: AxisSettings, taken: Taken) -> Iterator[Finding]:
@@ -86,7 +87,12 @@ def sensors(name: str, axis: AxisSettings, taken: Taken) -> Iterator[Finding]:
         figure, advice = f"{offset:+.2g} {unit}", "With the body at rest, run pto calibrate to zero it."
         if abs(expected) > 2 and abs(offset + 2 * expected) < 0.2 * abs(expected):
             advice = "The accelerometer is reversed: it reads gravity upside down. Change sensors.acceleration.sign."
-        if role == "position" and axis.law.preload:
+        if abs(expected) > 2 and abs(offset + expected) < 0.1 * abs(expected) and noise > 0:
+            advice = (
+                "It does not read gravity, so it is AC-coupled or not connected. pto calibrate measures the coupling."
+            )
+            yield Finding(f"{who} offset", "note", figure, advice, name, {"offset": offset})
+        elif role == "position" and axis.law.preload:
             yield Finding(f"{who} offset", "note", figure, "Unarmed there is no preload, so it may be off rest.", name)
         else:
             yield judged(f"{who} offset", abs(offset) <= most_offset, figure, advice, name, offset=offset)

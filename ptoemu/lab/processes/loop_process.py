@@ -104,7 +104,7 @@ def _driving(bench: Bench, job: Job, exchange: Exchange, outside: SharedOutside)
 
     bench.heartbeat = beat
     try:
-        bench.tank = job.emulator.connect() if job.emulator else None
+        bench.tank = job.emulator.connect() if job.emulator else bench.tank
     except OSError:
         raise DeviceError("The emulator has gone.\nStart again.") from None
     try:

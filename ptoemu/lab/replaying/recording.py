@@ -33,6 +33,8 @@ class Recording:
     unix_time: float | None = None
     warnings: list[str] = field(default_factory=list)
     meanings: dict[str, tuple[str, str]] = field(default_factory=dict)  # units and long names of the extras
+    source: str = "replay"
+    version: str = ""  # of the ptoemu that made it
 
 
 def from_run(rig: Rig, path: Path) -> Recording:
@@ -51,6 +53,7 @@ def from_run(rig: Rig, path: Path) -> Recording:
         extras = {n: v for n, v in extras.items() if v.ndim == 1 or n.startswith(("true_", "reference_"))}
         meanings = {name: (record.units[name], record.long_names[name]) for name in extras}
         rate, started = float(record.attributes["rate_hz"]), datetime.fromisoformat(record.attributes["start_time"])
+        source, version = (str(record.attributes.get(name, "")) for name in ("source", "ptoemu_version"))
         events = folder.read_events() if record.path == folder.record else []
     orders = [event for event in events if event["kind"] in _ORDERS and not event.get("scheduled")]
     if len(rig.axes) == 1:
@@ -59,7 +62,17 @@ def from_run(rig: Rig, path: Path) -> Recording:
     orders = orders if events else _orders_from_states(data["time"], data["state"][:, 0])
     timed = with_timing(rig, rate, data["time"])
     return Recording(
-        timed, data["time"], readings, orders, extras, data["motor_command"], started.timestamp(), meanings=meanings
+        timed,
+        data["time"],
+        readings,
+        orders,
+        extras,
+        data["motor_command"],
+        started.timestamp(),
+        [],
+        meanings,
+        source,
+        version,
     )
 
 

@@ -20,6 +20,7 @@ from ptoemu.lab.replaying.table_recording import from_table
 from ptoemu.lab.rigs.rig import AxisSettings, load_rig
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import CHUNK
+from ptoemu.version import __version__
 
 ROUNDING = 1e-6  # by which another computer's commands may differ
 
@@ -52,9 +53,19 @@ def replay(
 
     # Unless it is the recorded loop over again, the force cannot answer the commands. Feedback would then only wind
     # up, and supervision trip.
-    if not (exact := ours and _repeats(recording)):
+    # The force loop depends on whether the plant was ours. Earlier releases took every plant for ours.
+    likely = recording.source != "hardware"
+    repeating = next((each for each in (likely, not likely) if ours and _repeats(recording, each)), None)
+    if not (exact := repeating is not None):
         recording.rig = replace(recording.rig, axes={n: _open_loop(axis) for n, axis in recording.rig.axes.items()})
-    controller = build_controller(recording.rig, [], judged=False, supervised=exact).controller
+        if ours and recording.version != __version__:
+            recording.warnings.append(
+                f"The commands differ from those recorded. The run was made by ptoemu {recording.version}, and this "
+                f"is {__version__}, whose controller may answer the same readings differently."
+            )
+    controller = build_controller(
+        recording.rig, [], judged=False, supervised=exact, emulated=likely if repeating is None else repeating
+    ).controller
     layout = record_layout(
         recording.rig, [((name,), values.ndim == 2) for name, values in recording.extras.items()], recording.meanings
     )
@@ -83,8 +94,8 @@ def replay(
     return recorder.finish({"replay": findings})
 
 
-def _repeats(recording: Recording) -> bool:
-    controller = build_controller(recording.rig, [], judged=False).controller
+def _repeats(recording: Recording, emulated: bool) -> bool:
+    controller = build_controller(recording.rig, [], judged=False, emulated=emulated).controller
     layout = record_layout(recording.rig, [])
     assert recording.commands is not None
     return all(

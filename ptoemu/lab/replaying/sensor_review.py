@@ -32,7 +32,7 @@ def review_sensors(settings: ControlSettings, time: Array, readings: Array) -> R
         if since is not None and (since == time[0] or name == "force" or not np.isfinite(raw[name][-1])):
             review.dead[name] = since, float(time[-1])
     if "acceleration" in raw:
-        allowed = sensors.position.delay - sensors.acceleration.delay
+        allowed = sensors.position.delay - sensors.acceleration.lag
         agreement = _compare(settings, time, raw["position"], raw["acceleration"])
         for name in SENSORS[:2]:
             if windows := [window for window in agreement.windows if window.verdict == f"{name}_dead"]:
@@ -53,7 +53,7 @@ def _compare(settings: ControlSettings, time: Array, raw_position: Array, raw_ac
     position = np.array([linkage.position(travel.value(raw)) for raw in raw_position.tolist()])
     # A position that is dead at an offset would only tilt gravity by a constant, which the comparison ignores.
     angles = np.interp(
-        time + sensors.position.delay - sensors.acceleration.delay, time, np.where(np.isfinite(position), position, 0.0)
+        time + sensors.position.delay - sensors.acceleration.lag, time, np.where(np.isfinite(position), position, 0.0)
     ).tolist()
     pairs = zip(raw_acceleration.tolist(), angles, strict=True)
     acceleration = np.array([mount.acceleration(sensed.value(raw), angle) for raw, angle in pairs])

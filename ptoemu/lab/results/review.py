@@ -15,6 +15,7 @@ from ptoemu.controller.controller import Event
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.hydro.ports import banded
 from ptoemu.lab.results.data_checks import Subject, Watched, check_record, end_stops, force_tracking
+from ptoemu.lab.results.sensor_checks import sensor_checks
 from ptoemu.lab.results.summary import summarise
 from ptoemu.lab.rigs.phases import PhaseTimes
 from ptoemu.lab.rigs.rig import Rig, load_rig
@@ -96,7 +97,10 @@ def checked_summary(record: Record, rig: Rig, head: dict[str, Any], events: Iter
     ending = head.get("fault") or _ENDINGS.get(head["outcome"], "") * (not measured)
     serious = head.get("fault") or head["outcome"] == "interrupted" or rig.analysis.phases
     outcome = Finding("outcome", ("fail" if serious else "note") if ending else "pass", ending or "completed")
-    found = check_record(subject, [*_of_the_pto(record, rig, summary), _steady_part(rig, summary["window"]), outcome])
+    sensors = sensor_checks(record, rig, record.attributes.get("source", "simulator"))
+    found = check_record(
+        subject, [*_of_the_pto(record, rig, summary), *sensors, _steady_part(rig, summary["window"]), outcome]
+    )
     flux = found["waves"]["energy_flux"] if found["waves"] else _target_flux(subject)
     return summary | found | {"capture_width": summary["mean_power_w"] / (flux or np.nan)}
 

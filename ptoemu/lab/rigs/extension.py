@@ -13,13 +13,17 @@ from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.rigs.rig_file import FILE_KEYS, FORMAT, OVERRIDE, merged_tables
 
 
-def write_extension(rig: Rig, settings: Mapping[str, Any], target: Path, author: str) -> None:
-    """Overrides from the command line go in too, since `settings` were found with them."""
+def write_extension(
+    rig: Rig, settings: Mapping[str, Any], target: Path, author: str, without: tuple[str, str] | None = None
+) -> None:
+    """Overrides from the command line go in too, since `settings` were found with them. All but `without`."""
     source = shipped.locate(rig.source, Path())
     source = source / "config.toml" if source.is_dir() else source
     tables = merged_tables([layer for layer in rig.varied(settings).layers if layer.source == OVERRIDE])
     for scope in (tables, *tables.get("axes", {}).values()):
-        for table, key in (*FILE_KEYS, ("law", "folder")):
+        if without and scope.get(without[0], {}).pop(without[1], None) is not None and not scope[without[0]]:
+            del scope[without[0]]
+        for table, key in (*FILE_KEYS, ("law", "folder"), ("drive", "folder")):
             if path := scope.get(table, {}).get(key):
                 own = Path(path).parent != shipped.FOLDER
                 scope[table][key] = relative(Path(path), target.parent) if own else Path(path).stem

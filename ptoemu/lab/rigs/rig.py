@@ -177,6 +177,15 @@ class Rig:
             axes = {name: (axis.drive, axis) for name, axis in self.axes.items()}
             return Wiring.plan(axes, self.devices, self.channels, self.signals)
 
+    def own_plant(self) -> bool:
+        """Whether a user's simulation stands behind the controller. This loads their class."""
+        wiring = self.wiring()
+        with self.blaming():
+            return wiring is not None and wiring.own_plant()
+
+    def needs_arming(self) -> bool:
+        return self.wiring() is not None and not self.own_plant()
+
     def tables(self) -> dict[str, Any]:
         """Every setting, defaults included, as a rig file that extends nothing."""
         fields = {name: getattr(self, name) for name in SharedSettings.model_fields}

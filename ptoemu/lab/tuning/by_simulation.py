@@ -1,13 +1,14 @@
 """The best gains on the whole simulated rig, in few runs: a smooth surface through those made says where to go next."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
 
 from ptoemu.analysis.search import Array, distances, interpolant
-from ptoemu.errors import SettingError
+from ptoemu.errors import InputError, SettingError
 from ptoemu.lab.offline import simulate
 from ptoemu.lab.processes.workers import Portable
 from ptoemu.lab.results.summary import summarise
@@ -31,8 +32,11 @@ TRUSTED = 0.4  # how far from a run the surface is reported
 
 
 def simulated(rig: Rig) -> Rig:
-    """The same rig with the simulator behind it, and nothing that could reach a port."""
+    """The same rig with a simulator behind it, ours or the user's, and nothing that could reach a port."""
     real = [name for name, axis in rig.axes.items() if axis.drive.kind != "sim"]
+    with suppress(InputError):  # a class that cannot be loaded at the desk is a driver for the tank
+        if rig.own_plant():
+            return rig
     return rig.varied({"drive": {"kind": "sim"}}) if real else rig
 
 

@@ -119,8 +119,7 @@ class Cia402Node(MappedNode):
         self.world.log(self.name, state.words)
 
     def _brake(self) -> float:
-        plant = self._motor.axis.plant
-        return -100 * plant.inertia / plant.lever**2 * self._motor.speed()
+        return self._motor.axis.plant.braking_force()
 
     def _aim(self, target: int, dt: float = 0.0) -> None:
         if self._drive_state is not _S.ENABLED:

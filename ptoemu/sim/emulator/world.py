@@ -34,15 +34,13 @@ class Motor:
         return self.axis.plant.travel
 
     def speed(self) -> float:
-        return self.axis.plant.lever * self.axis.plant.velocity
+        return self.axis.plant.speed
 
-    def step(self) -> None:
+    def force(self) -> float:
         # Both cut the power stage inside the drive, whatever its link shows.
         powered = self.energised and self.axis.faults.active.isdisjoint(("drive_fault", "emergency_stop"))
         force = (self.servo() if self.servo else self.command) if powered else 0.0
-        force = max(-self.most_force, min(self.most_force, force))
-        for _ in range(self.axis.steps_per_tick):
-            self.axis.step(force)
+        return max(-self.most_force, min(self.most_force, force))
 
 
 class World:
@@ -60,6 +58,10 @@ class World:
         self.watchers: list[Callable[[], None]] = []  # called every millisecond
         self._elevation, self._record, self._report = elevation, record, report
         self._steps = 0
+        # Coupled bodies must keep abreast within a step.
+        axes = [motor.axis for motor in motors]
+        steps = range(max(axis.steps_per_tick for axis in axes))
+        self._turns = [(index, axis) for step in steps for index, axis in enumerate(axes) if step < axis.steps_per_tick]
         self._queue: list[tuple[float, int, Callable[[], None]]] = []
         self._order = count()
 
@@ -102,10 +104,11 @@ class World:
                 self.now = max(self.now, self._steps * STEP)
                 self._every_millisecond()
             self._steps += 1
-            for motor in self.motors.values():
+            forces = [motor.force() for motor in self.motors.values()]
+            for index, axis in self._turns:
                 if self.now < self.waves_from:
-                    motor.axis.plant.steps = 0  # holds the sea at its calm beginning
-                motor.step()
+                    axis.plant.steps = 0  # holds the sea at its calm beginning
+                axis.step(forces[index])
         self.now = max(self.now, time)
 
     def _every_millisecond(self) -> None:

@@ -96,7 +96,7 @@ def check(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Preflight, in still water: timing, links and sensors; with --arm, polarity, force loop and watchdog."""
+    """Preflight, in still water: timing, links and sensors; with --arm, polarity, resonance and force loop."""
     from ptoemu.lab.setup import Options
     from ptoemu.ui import preflight
 
@@ -115,10 +115,12 @@ def calibrate(
     known: Annotated[list[float] | None, typer.Option(help="A value to apply to it, in SI. Repeat for each.")] = None,
     points: Annotated[Path | None, typer.Option(help="Or a table with the columns reading and value.")] = None,
     overrides: Overrides = None,
-    out: Annotated[Path | None, typer.Option(help="The rig file to write. Default: NAME-calibrated.toml.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The rig file to write. Default, on hardware: NAME-calibrated.toml.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """In still water: zero the sensors and measure their noise; with --arm, measure the motor too."""
+    """In still water: zero the sensors; with --arm, measure the rig's response and design its force loop."""
     from ptoemu.lab.setup import Options
     from ptoemu.ui import preflight
 

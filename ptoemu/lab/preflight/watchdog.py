@@ -1,0 +1,43 @@
+"""Proving that each drive drops its force when the host falls silent."""
+
+from collections.abc import Iterator
+from contextlib import closing, suppress
+
+from ptoemu.analysis.findings import Finding, judged
+from ptoemu.drivers.device import Arming
+from ptoemu.drivers.plugin import PluginDrive
+from ptoemu.errors import DeviceError
+from ptoemu.lab.trials import Trials
+
+
+def watchdog(trials: Trials) -> Iterator[Finding]:
+    """Enable the drives at zero force, fall silent, and see whether they have switched themselves off."""
+    if trials.wiring is None:
+        return
+    trials.announce("watchdog")
+    with closing(trials.bench()) as bench:
+        bench.open(Arming())
+        silence = max((drive.watchdog or 0.0 for drive in bench.drives.values()), default=0.0)
+        testable = {name: d for name, d in bench.drives.items() if d.watchdog and not isinstance(d, PluginDrive)}
+        try:
+            if testable:
+                bench.arm(lambda: False)
+                bench.fall_silent(1.25 * silence + 0.02, listen=0.1)
+            tripped = {name: drive.fault is not None for name, drive in testable.items()}
+        finally:
+            bench.switch_off()
+    for name, drive in bench.drives.items():
+        if name in tripped:
+            figure = f"{'tripped' if tripped[name] else 'still on'} after {1.25 * silence + 0.02:.2f} s of silence"
+            yield judged("watchdog", tripped[name], figure, "Set the watchdog in the drive; see its page.", name)
+        else:
+            figure = "your class's cannot be tested here" if drive.watchdog else "this link has none"
+            yield Finding("watchdog", "note", figure, "If the link is cut, only the emergency stop is left.", name)
+    if any(tripped.values()):
+        # The error is of our own making, so it is acknowledged, and the next run starts clean.
+        with closing(trials.bench()) as bench, suppress(DeviceError):
+            bench.open(Arming(clear_fault=True))
+            try:
+                bench.arm(lambda: False)
+            finally:
+                bench.switch_off()
