@@ -9,6 +9,8 @@ from ptoemu.controller.sensors import GRAVITY, Mount
 
 ACCELERATION_HOLD = 0.02  # s; a wave-driven acceleration changes by about a tenth of its peak in this time
 MOST_WEIGHT = 8.0  # samples that one may stand for; it is no less noisy than any other
+LONGEST_ASTRAY = 0.15  # s; no impact keeps the filter astray for this long, so it is the bias that is wrong
+RELEARNING, RELEARNING_SHARE = 1.0, 0.15  # s, and of the fast filter's gain, which whole would leave the bias noisy
 LONGEST_COAST = 0.25  # s; beyond a quarter of a wave period a prediction is worse than a fresh start
 
 
@@ -20,7 +22,8 @@ class Estimator:
 
     __slots__ = (
         *("_a", "_alone", "_delay", "_fused", "_lag", "_mount", "_position_age", "sensed_age", "_v", "_x"),
-        *("_held", "_jump", "_astray", "_coupling", "_blocked", "bias", "cross_check", "gains", "motion"),
+        *("_held", "_jump", "_astray", "_astray_since", "_astray_at", "_relearn_until", "_coupling", "_blocked"),
+        *("bias", "cross_check", "gains", "motion"),
     )
 
     def __init__(
@@ -43,6 +46,7 @@ class Estimator:
         self._mount = mount
         self.sensed_age = self._position_age = inf
         self._x = self._v = self._a = self._held = self.bias = 0.0
+        self._astray_since = self._astray_at = self._relearn_until = -inf
         self.motion = Motion()
 
     def update(self, time: float, dt: float, position: float, sensed: float) -> Motion:
@@ -50,7 +54,7 @@ class Estimator:
         if self._position_age + dt > LONGEST_COAST:
             self._restart(dt, position, sensed)
         else:
-            self._advance(dt, position, sensed)
+            self._advance(time, dt, position, sensed)
         motion, lag = self.motion, self._lag
         motion.time, motion.acceleration = time, self._a
         motion.velocity = self._v + lag * self._a
@@ -61,7 +65,7 @@ class Estimator:
         """Begin again from the next position."""
         self._position_age = inf
 
-    def _advance(self, dt: float, position: float, sensed: float) -> None:
+    def _advance(self, time: float, dt: float, position: float, sensed: float) -> None:
         before = after = self._a
         x = self._x + dt * (self._v + 0.5 * dt * before)
         v = self._v + before * dt
@@ -94,6 +98,8 @@ class Estimator:
             error = position - (x - delay * (v - 0.5 * delay * after))
             # After an impact that the accelerometer missed, the slow filter would stay wrong for half a second.
             if astray := abs(error) > self._astray:
+                self._note_astray(time)
+            if astray or time < self._relearn_until:
                 gains = self._alone
             if (gap := self._position_age + dt) > 1.5 * gains.period:
                 # It stands for the samples that were missed, which keeps the bandwidth when they come sparsely.
@@ -102,6 +108,8 @@ class Estimator:
             if self.sensed_age > ACCELERATION_HOLD:
                 after += gains.third * error
                 self._held = 0.0
+            elif time < self._relearn_until:
+                self.bias -= RELEARNING_SHARE * gains.third * error
             elif not astray:
                 self.bias += gains.third * error
                 after -= gains.third * error
@@ -111,6 +119,13 @@ class Estimator:
         else:
             self._position_age += dt
         self._x, self._v, self._a = x, v, after
+
+    def _note_astray(self, time: float) -> None:
+        if time - self._astray_at > LONGEST_ASTRAY:
+            self._astray_since = time
+        elif time - self._astray_since > LONGEST_ASTRAY:
+            self._relearn_until = time + RELEARNING
+        self._astray_at = time
 
     def _restored(self, mount: Mount, dt: float, position: float, velocity: float) -> float:
         """What the AC coupling has taken out of the reading. It comes from the estimate, so no integral can drift."""

@@ -88,7 +88,7 @@ def uncalibrated_note(axis: AxisSettings, rate: float, emulated: bool) -> str:
         why = at_another_rate if calibrated_here(axis, emulated) else elsewhere
     return (
         f"{why}, so its force loop is kept slow in case of a resonance, and position control is soft. "
-        "pto calibrate would bring the force error from tens of percent to a few."
+        "pto calibrate would bring the force error from tens of percent to a few, and allow for the sensors' lags."
     )
 
 

@@ -197,10 +197,10 @@ def later(values, count):
         ("force", lambda v: np.where(later(v, 9000) & ~later(v, 9003), np.nan, v), {"missing values"}),
         ("raw_acceleration", lambda v: np.nan * v, {"empty channels"}),
         ("raw_force", lambda v: np.where(later(v, 11_000), v[11_000], v), {"stuck channels"}),
-        ("raw_force", lambda v: v.clip(None, 0.8 * v.max()), {"clipping"}),
+        ("raw_force", lambda v: v.clip(None, 0.8 * v.max()), {"clipping", "load cell and motor"}),
         ("force", lambda v: 1.2 * v, {"force tracking"}),
         ("end_stop", lambda v: later(v, 9000) & ~later(v, 9050), {"end stops"}),
-        ("motor_command", lambda v: (40 * v).clip(-200, 200), {"saturation"}),
+        ("motor_command", lambda v: (40 * v).clip(-200, 200), {"saturation", "load cell and motor"}),
         ("elevation", lambda v: 1.07 * v, {"wave height"}),
     ],
 )

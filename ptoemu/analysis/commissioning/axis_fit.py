@@ -14,7 +14,7 @@ from ptoemu.analysis.commissioning.sliding_response import Array, Response, Spec
 ALIASES = np.arange(-4, 5)[:, None]
 MODEL_ERROR = 0.01  # of the response; no band is trusted more than this
 CLEARLY_BETTER = 40.0  # the fall in chi-squared that earns the model a resonance
-HIGHEST_RESONANCE = 1000.0  # Hz
+HIGHEST_ALIASED = 330.0  # Hz; a resonance beyond half the loop's rate is looked for up to here
 LEAST_RATIO = 0.005
 
 
@@ -109,6 +109,7 @@ class AxisFitter:
     def __init__(self, responses: Mapping[str, Response], expected: AxisModel, links: Mapping[str, float]) -> None:
         """`links` gives the least delay that each sensor can have."""
         self._responses, self._expected, self._links = responses, expected, links
+        self._highest = max(HIGHEST_ALIASED, 0.5 / expected.period)
 
     def best(self, earlier: AxisModel | None = None) -> AxisFit:
         """`earlier` is from another record of the same rig, and is one more place to start from."""
@@ -118,7 +119,10 @@ class AxisFitter:
         flexible = self._rearranged(min(found, key=lambda fit: fit.cost))
         if rigid.cost < 5 * flexible.cost:
             rigid = self._rearranged(rigid)
-        if rigid.cost - flexible.cost < max(CLEARLY_BETTER, 0.2 * rigid.cost) or flexible.model.ratio > 0.5:
+        # A fit that ends on its bounds has only mimicked something else that the model lacks.
+        plausible = flexible.model.ratio < 0.4 and flexible.model.hertz < 0.98 * self._highest
+        plausible &= flexible.model.ratio > 1.5 * LEAST_RATIO or rigid.cost > 5 * flexible.cost
+        if rigid.cost - flexible.cost < max(CLEARLY_BETTER, 0.2 * rigid.cost) or not plausible:
             return rigid
         on_the_body = self._solved(replace(flexible.model, compliance=0.0), fixed=("compliance",))
         return on_the_body if on_the_body.cost - flexible.cost < CLEARLY_BETTER / 2 else flexible
@@ -137,7 +141,7 @@ class AxisFitter:
             height = height + (level - around) * (np.abs(values) > 3 * error)
         height, hertz, rate = ndimage.gaussian_filter1d(height, 0.8), response.hertz, 1 / response.period
         first = float(hertz[height.argmax()])
-        yield from (each for each in (first, rate - first, rate + first) if each < HIGHEST_RESONANCE)
+        yield from (each for each in (first, rate - first, rate + first) if each < self._highest)
         yield float(hertz[np.where(np.abs(np.log(hertz / first)) > 0.3, height, -inf).argmax()])
 
     def _grown(self, model: AxisModel) -> AxisFit:
@@ -184,7 +188,7 @@ class AxisFitter:
         if len(roles) > 1:
             yield _Free("position_delay", 1e-3, self._links["position"], 0.2, 5e-3)
         if model.hertz:
-            yield _Free("hertz", 0.05 * model.hertz, 3.0, 2 * HIGHEST_RESONANCE)
+            yield _Free("hertz", 0.05 * model.hertz, 3.0, self._highest)
             yield _Free("ratio", 0.02, LEAST_RATIO, 0.7)
             yield _Free("in_spring", 0.5, 0.0, 1.0, 0.5)
             yield _Free("compliance", 50 * expected.mobility / (tau * model.hertz) ** 2, 0.0)

@@ -128,11 +128,13 @@ def design_feedback(fit: AxisFit, motor_gain: float, given: Disturbances, gentle
         vectorized=True,
         updating="deferred",
     )
-    kp, ki, width, damper_hz, damper_width, band, high_pass = (float(f"{each:.4g}") for each in unpacked(best.x))
+    kp, ki, width, damper_hz, damper_width, band, high_pass = (
+        round(float(f"{each:.4g}"), 3) + 0.0 for each in unpacked(best.x)
+    )
     return FeedbackSettings(
         kp=kp,
         ki=ki,
-        notches=[NotchSettings(hz=float(f"{model.hertz:.4g}"), width=width)] * notched,
+        notches=[NotchSettings(hz=float(f"{model.hertz:.4g}"), width=width)] if notched else [],
         low_passes=[],
         smoothing_hz=0.0,
         active_damping=ActiveDampingSettings(

@@ -20,7 +20,7 @@ HIGHEST_HZ = 60.0
 HARMONICS = 3
 KNOTS = 30
 MOST_PEAK, PEAK_PENALTY = 2.2, 0.03
-LEAST_COGGING = 0.01  # of the friction
+LEAST_COGGING = 0.015  # of the friction
 
 
 def filtered(values: Array, period: float, response: Callable[[Spectrum], Spectrum | Array]) -> Array:
@@ -150,7 +150,7 @@ class LossFitter:
             offset=offset,
             bristle_damping=damping,
             cogging=[complex(*pair) for pair in zip(cogs[:orders], cogs[orders : 2 * orders], strict=True)],
-            distinct=bool(alone.std() > 0.2 * acceleration.std()),
+            distinct=bool(alone.std() > 0.15 * acceleration.std()),
             rest=float(rest.std()),
         )
 
@@ -204,8 +204,10 @@ class LossFitter:
         )
         force = self._force + figures.mass * acceleration
         weights = _least_squares(terms, force)
-        if weights[1] < 0:
-            weights = _least_squares(terms * (np.arange(terms.shape[1]) != 1), force)
+        for damper in (1, 3):  # neither the bristles' damping nor viscous friction can be negative
+            if weights[damper] < 0:
+                terms[:, damper] = 0.0
+                weights = _least_squares(terms, force)
         return weights, force - terms @ weights, terms, acceleration
 
     def _cogging(self, mass: float) -> tuple[float, int]:
@@ -224,7 +226,7 @@ class LossFitter:
             return float((force - waves @ weights).std()), np.hypot(weights[:orders], weights[orders:])
 
         step = 0.1 * tau / float(np.ptp(place))
-        rough = min(step * np.arange(6, 250), key=lambda wavenumber: fitted(wavenumber, 1)[0])
+        rough = min(step * np.arange(11, 300), key=lambda wavenumber: fitted(wavenumber, 1)[0])
         around, within = (rough - step, rough + step), {"xatol": 1e-4 * rough}
         wavenumber = optimize.minimize_scalar(lambda k: fitted(k, HARMONICS)[0], bounds=around, options=within).x
         scatter, sizes = fitted(wavenumber, HARMONICS)

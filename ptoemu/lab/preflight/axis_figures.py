@@ -11,7 +11,7 @@ from ptoemu.analysis.commissioning.axis_fit import AxisFit, AxisModel
 from ptoemu.analysis.commissioning.loss_fit import Losses, LossFitter, body_travel, filtered, true_force
 from ptoemu.analysis.commissioning.sliding_response import Array
 from ptoemu.analysis.findings import Finding
-from ptoemu.analysis.scale_checks import ACCELEROMETER_RANGE, MOTOR_RANGE
+from ptoemu.analysis.scale_checks import MOTOR_RANGE, accelerometer_suits
 from ptoemu.controller.sensors import GRAVITY
 from ptoemu.lab.preflight import response
 from ptoemu.lab.preflight.calibration import Calibration, rounded
@@ -68,7 +68,7 @@ def keep_figures(trials: Trials, name: str, look: Looked, taken: Taken, result: 
         result.put(name, key, value)
     if len(taken.sensors) > 1:
         own = fit.model.position_delay - response.link_delays(trials, name)["position"]
-        result.put(name, "sensors.position.delay", max(own, 0.0), 3)
+        result.put(name, "sensors.position.delay", round(max(own, 0.0), 5))
     result.figures[name]["delay"] = response.command_to_load_cell(fit.model)
 
     steps = np.abs(np.diff(np.unique(taken.sensors["position"]))) if taken.received["position"] > 0.99 else np.zeros(1)
@@ -216,12 +216,16 @@ def _judge_scales(
     assert body is not None
     expected = (body.stiffness - body.inertia * (tau * hertz[0]) ** 2) / axis.lever**2
     stiffer = float((tones_of(time, force, hertz) / tones_of(time, travel, hertz))[0].real / expected)
-    cases = [("load cell", "force", "the motor's command", losses.gain, MOTOR_RANGE, "the motor's constant")]
-    if accelerometer:
-        cases += [("position sensor", "position", "the accelerometer", accelerometer.gain, ACCELEROMETER_RANGE, "that")]
-    for sensor, role, other, ratio, (low, high), corrected in cases:
-        if low <= ratio <= high or ratio <= 0 or (role == "force" and not losses.distinct):
-            continue
+    doubted = []
+    if losses.distinct and losses.gain > 0 and not MOTOR_RANGE[0] <= losses.gain <= MOTOR_RANGE[1]:
+        doubted.append(("load cell", "force", "the motor's command", losses.gain, "the motor's constant"))
+    if accelerometer and accelerometer.gain > 0:
+        witness = result.figures[name]["acceleration_at_rest"], accelerometer.mount.sensed(0.0, 0.0)
+        if not accelerometer_suits(accelerometer.gain, *witness):
+            doubted.append(
+                ("position sensor", "position", "the accelerometer", accelerometer.gain, "the accelerometer")
+            )
+    for sensor, role, other, ratio, corrected in doubted:
         reads = ratio if role == "force" else 1 / ratio
         figure = f"the {sensor} reads {reads:.2f} times what {other} implies"
         blamed = stiffer > 0 and abs(log(stiffer)) > CLEARLY_OFF and log(stiffer) / log(ratio) > 0.5

@@ -13,7 +13,7 @@ from ptoemu.lab.rigs.rig import ONLY_AXIS, AxisSettings, Rig
 
 
 def rounded(value: float, digits: int = 4) -> float:
-    return float(f"{value:.{digits}g}")
+    return float(f"{value:.{digits}g}") + 0.0  # which turns -0.0 into 0.0
 
 
 def default_name(rig: Rig, source: str | None) -> Path:

@@ -116,7 +116,7 @@ def keys_of(trials: Trials, name: str, fit: AxisFit, mass: float) -> dict[str, f
     link = loop.model_copy(update={"extra_delay": 0.0}).command_delay(model.period)
     keys = {
         "force_loop.lag": model.lag,
-        "force_loop.extra_delay": model.delay - link,
+        "force_loop.extra_delay": round(model.delay - link, 5),
         "force_loop.resonance_hz": float(model.hertz * held),
         "sensors.position.compliance": model.compliance,
     }
@@ -125,7 +125,7 @@ def keys_of(trials: Trials, name: str, fit: AxisFit, mass: float) -> dict[str, f
     for role in fit.responses.keys() - {"position"}:
         delay, lag, order = (getattr(model, f"{role}_{figure}") for figure in ("delay", "lag", "order"))
         slow = lag > LEAST_LAG * min(model.period, 0.001)
-        keys[f"sensors.{role}.delay"] = max(delay + lag * (not slow) - links[role], 0.0)
+        keys[f"sensors.{role}.delay"] = round(max(delay + lag * (not slow) - links[role], 0.0), 5)
         keys |= {f"sensors.{role}.low_pass_hz": corner_of(lag * slow, order), f"sensors.{role}.filter_order": order}
     return keys
 
