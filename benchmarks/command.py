@@ -20,8 +20,11 @@ def sets(settings: dict) -> list[str]:
     return [f"--set={key}={json.dumps(value, separators=(',', '='))}" for key, value in settings.items()]
 
 
-def pto_json(*arguments: object, settings: dict | None = None, may_fault: bool = False) -> dict:
-    done = subprocess.run([PTO, *map(str, arguments), *sets(settings or {}), "--json"], capture_output=True, text=True)
+def pto_json(
+    *arguments: object, settings: dict | None = None, may_fault: bool = False, folder: Path | None = None
+) -> dict:
+    command = [PTO, *map(str, arguments), *sets(settings or {}), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=folder)
     if done.returncode not in (0, 3 * may_fault):
         raise RuntimeError(f"{arguments} {settings}: {done.stderr}")
     return json.loads(done.stdout)

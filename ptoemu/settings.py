@@ -2,11 +2,22 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Seed = Annotated[int, Field(ge=0)]
+LOWEST_CORNER = 0.5  # Hz
+
+
+def _zero_or_a_corner(hertz: float) -> float:
+    if 0 < hertz < LOWEST_CORNER:
+        raise ValueError(f"is among the waves' own frequencies.\nUse {LOWEST_CORNER:g} Hz or more, or 0 for none.")
+    return hertz
+
+
+Corner = Annotated[float, Field(ge=LOWEST_CORNER, le=1e6)]
+CornerOrNone = Annotated[float, Field(ge=0, le=1e6), AfterValidator(_zero_or_a_corner)]
 
 
 class Settings(BaseModel):

@@ -111,7 +111,7 @@ class Surrounded:
     body: BodyFigures  # its damping is that beside radiation
     radiation: RadiationModel
     impedance: Impedance = ((), (1.0,))  # a strictly proper one, beside the gains
-    slope_known: bool = True  # a fall-back's is not
+    falling_back: bool = False  # which is led by differences alone, and trusts no load cell
 
 
 class LinearLoop:
@@ -122,7 +122,7 @@ class LinearLoop:
         command_delay = plant.force_loop.command_delay(loop.period)
         self.period = period = max(loop.period, (sum(delays) + command_delay) / LONGEST_LINE)
         self._tuning, self._sections = settings.tuning(loop.period), settings.tuning(period)
-        self._law_filter, self._slope_known = bilinear(*loop.impedance, period), loop.slope_known
+        self._law_filter, self._falling_back = bilinear(*loop.impedance, period), loop.falling_back
         self._gains = settings.build_estimator(period, screened=False).gains
         self._sensors, self._squared, self._gravity = sensors, settings.lever**2, _gravity(settings)
         radius = sensors.acceleration.mount(settings.linkage.units()[0].turns).radius
@@ -179,7 +179,7 @@ class LinearLoop:
 
         filtered, impeding = (each @ np.vstack([filtered, velocity]) for each in self._law_filter)
         target = -(damping * velocity + stiffness * place + inertia * a) - impeding
-        known = -(damping * a + stiffness * velocity) * self._slope_known
+        known = -(damping * a + stiffness * velocity) * (not self._falling_back)
         slope = known + (target - smoothed - known * t) / (SLOPE_SMOOTHING * tuning.lead + t)
 
         amplifier_after, due = _through(sections.sensor_filter, amplifier, target - slope * sections.sensor_delay)
@@ -199,7 +199,12 @@ class LinearLoop:
         shifted = (np.vstack([sample, line])[:-1] for sample, line in zip(samples, lines, strict=True))
         filters = [*amplifier_after, *hum_after, *smoothing_after, *shaping_after, *damper_after]
         expected = force + (history[0] - drag - inertial - force) * t / (tuning.lead + tuning.sensor_lag + t)
-        own_after = [*estimate, smoothed + slope * t, integral, target - error if sensors.force.enabled else expected]
+        own_after = [
+            *estimate,
+            smoothed + slope * t,
+            integral,
+            target - error if sensors.force.enabled and not self._falling_back else expected,
+        ]
         return np.vstack([self._to_next @ drive, history[:-1], *shifted, filtered, *filters, *own_after])
 
     def _estimated(self, state: list[Matrix], position: Matrix, sensed: Matrix) -> tuple[list[Matrix], list[Matrix]]:

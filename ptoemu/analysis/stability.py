@@ -45,12 +45,12 @@ def shifted(settings: ControlSettings, shifts: tuple[float, ...] = SHIFTS) -> tu
 def variants(settings: ControlSettings) -> tuple[ControlSettings, ...]:
     """What a linear model must allow for on a rig that has been measured.
 
-    Friction that builds over a distance is never made up for exactly, and to a small, fast motion the rest is a lag.
+    Friction behind a spring or bristles is never made up for exactly, and to a small, fast motion the rest is a lag.
     """
     loop = settings.force_loop
     late = _with_sensor(settings, "position", delay=settings.sensors.position.delay + FRICTION_LAG)
     late = _with_sensor(late, "acceleration", delay=settings.sensors.acceleration.delay + FRICTION_LAG)
-    return (*shifted(settings), *[late] * bool(loop.friction_distance))
+    return (*shifted(settings), *[late] * bool(loop.friction_distance or loop.resonance_hz))
 
 
 def _with_loop(settings: ControlSettings, **keys: Any) -> ControlSettings:
@@ -85,7 +85,7 @@ class LoopModel(Surrounded):
     def without_feedback_or_accelerometer(self) -> "LoopModel":
         """The worst that a fall-back may have to work with."""
         bare = _with_loop(_with_sensor(self.settings, "acceleration", enabled=False), enabled=False)
-        return replace(self, settings=bare, slope_known=False)
+        return replace(self, settings=bare, falling_back=True)
 
     def judge(self, quiet: bool = True) -> Callable[[Mapping[str, float]], bool]:
         loops, statics = self.loops, self.body.stiffness

@@ -73,7 +73,10 @@ class Axis:
                 sensed = nan
         if self.load_cell:
             measured = self.load_cell.read(reading[2], dt)
-        stretch = loop.tuning.sensed_compliance * (loop.force if measured == measured else loop.expected)
+        # In a fault the load cell may be what went wrong.
+        stretch = loop.tuning.sensed_compliance * (
+            loop.expected if measured != measured or machine.fault else loop.force
+        )
         motion = self.estimator.update(time, dt, linkage.position(travel - stretch), sensed)
         lever = linkage.lever(motion.position)
         speed, acceleration = lever * motion.velocity, lever * motion.acceleration

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ptoemu.controller.filters import Filter
 from ptoemu.controller.limits import Limiter
-from ptoemu.controller.losses import Bristles, Cogging
+from ptoemu.controller.losses import Bristles, ChatterFade, Cogging
 from ptoemu.controller.tuning import Tuning
 
 SLOPE_SMOOTHING = 4.0  # in delays; the lead then amplifies noise by a quarter at most
@@ -23,17 +23,21 @@ class GainTrim:
     That makes the realised damping right with no feedback at the frequencies where a rig may resonate.
     """
 
-    __slots__ = ("_least", "_mean", "_power", "share")
+    __slots__ = ("_age", "_least", "_mean", "_power", "share")
 
     def __init__(self, least: float) -> None:
         """Little is learnt from a target that varies by less than `least`."""
         self._least = least * least
-        self._mean = self._power = self.share = 0.0
+        self.forget()
+
+    def forget(self) -> None:
+        self._age = self._mean = self._power = self.share = 0.0
 
     def extra(self, dt: float, target: float, error: float) -> float:
         """The mean is left to the integral, so that a preload does not decide the gain."""
         rate = dt / (TRIM_TIME + dt)
-        self._mean += 0.1 * rate * (target - self._mean)
+        self._age += dt
+        self._mean += (target - self._mean) * dt / (dt + 0.5 * min(self._age, 20 * TRIM_TIME))
         varying = target - self._mean
         self._power += rate * (varying * varying - self._power)
         share = self.share + rate * error * varying / (self._power + self._least)
@@ -75,6 +79,8 @@ class CommandFilters:
         for each in (self._smoothing, self._filters, self._active_damping, self._sensor, self._hum):
             if each:
                 each.settle()
+        if self._trim:
+            self._trim.forget()
 
 
 class ForceLoop:
@@ -82,7 +88,7 @@ class ForceLoop:
 
     __slots__ = (
         *("_authority", "_bristles", "_excitation", "_filters", "_integral", "_moving", "_slid", "_smoothed", "_ticks"),
-        *("_learning", "cogging", "expected", "force", "friction", "limiter", "tuning"),
+        *("_learning", "_chatter", "cogging", "expected", "force", "friction", "limiter", "tuning"),
     )
 
     def __init__(
@@ -97,6 +103,7 @@ class ForceLoop:
         self.tuning, self.limiter, self.cogging = tuning, limiter, cogging
         self._authority, self._bristles, self._excitation, self._ticks = authority, bristles, excitation, 0
         sections = tuning.smoothing + tuning.filters + tuning.active_damping + tuning.sensor_filter + tuning.hum
+        self._chatter = ChatterFade() if bristles or tuning.compliance else None
         self._filters = CommandFilters(tuning, authority) if sections or tuning.trim else None
         self.expected = 0.0  # what the load cell should read, going by the recent commands
         self.force = 0.0  # as of this tick: measured if possible, else estimated
@@ -167,6 +174,8 @@ class ForceLoop:
         self._moving += ((moving if moving < 1.0 else 1.0) - self._moving) * dt / (MOVING_TIME + dt)
         if self._bristles:
             sliding = self._bristles.slide(speed, dt)
+        if self._chatter:
+            sliding = self._chatter.faded(sliding, dt)
         return sliding * share if (share := 1.5 * self._moving * self._moving) < 1.0 else sliding
 
     def release(self, dt: float, measured: float) -> float:

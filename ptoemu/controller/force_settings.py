@@ -5,24 +5,24 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ptoemu.errors import SettingError
-from ptoemu.settings import NonNegative, Positive, Settings
+from ptoemu.settings import Corner, CornerOrNone, NonNegative, Positive, Settings
 
 
 class NotchSettings(Settings):
-    hz: Positive
+    hz: Corner
     width: Annotated[float, Field(gt=0, le=5)] = 0.7
     depth: Annotated[float, Field(ge=0, le=1)] = 0.0
 
 
 class LowPassSettings(Settings):
-    hz: Positive
+    hz: Corner
     order: Literal[1, 2] = 2
 
 
 class ActiveDampingSettings(Settings):
     """Feedback of the force's error around the resonance, in the phase that takes energy out of it."""
 
-    hz: NonNegative = 0.0
+    hz: CornerOrNone = 0.0
     width: Positive = 0.7
     band_pass: float = 0.0
     high_pass: float = 0.0
@@ -35,7 +35,7 @@ class FeedbackSettings(Settings):
     ki: NonNegative | None = None
     notches: Annotated[list[NotchSettings], Field(max_length=8)] | None = None
     low_passes: Annotated[list[LowPassSettings], Field(max_length=8)] | None = None
-    smoothing_hz: NonNegative | None = None
+    smoothing_hz: CornerOrNone | None = None
     active_damping: ActiveDampingSettings | None = None
     trim: bool | None = None
 
@@ -80,7 +80,7 @@ class ForceLoopSettings(FeedbackSettings):
     viscous: NonNegative = 0.0
     cogging: CoggingSettings | None = None
     mass: NonNegative = 0.0
-    resonance_hz: NonNegative = 0.0
+    resonance_hz: CornerOrNone = 0.0
     resonance_ratio: Annotated[float, Field(gt=0, le=2)] = 0.02
     motor_gain: Annotated[float, Field(ge=0.2, le=5)] = 1.0
     lag: Annotated[float, Field(ge=0, le=1)] = 0.001
@@ -98,6 +98,14 @@ class ForceLoopSettings(FeedbackSettings):
         """From the tick until the motor begins to answer."""
         return max((1.0 if self.delay_ticks is None else self.delay_ticks) * period + self.extra_delay, 0.0)
 
+    def check_filters(self, rate: float) -> None:
+        for name in ("notches", "low_passes"):
+            for index, each in enumerate(getattr(self, name) or ()):
+                if each.hz >= rate / 2:
+                    problem = f"= {each.hz:g} is beyond what a loop of {rate:g} Hz can filter."
+                    way_out = f"Use less than {rate / 2:g}, or raise loop.rate_hz."
+                    raise SettingError(f"force_loop.{name}.{index}.hz", f"{problem}\n{way_out}")
+
     def filled_from(self, feedback: FeedbackSettings) -> Self:
         unset = [name for name in FeedbackSettings.model_fields if getattr(self, name) is None]
         return self.model_copy(update={name: getattr(feedback, name) for name in unset})
@@ -110,6 +118,7 @@ class CalibrationSettings(Settings):
     drive: str
     date: str
     rate_hz: NonNegative = 0.0  # of the design; 0 if the sensors were only zeroed
+    design_date: str = ""  # which zeroing the sensors again leaves as it is
     design: FeedbackSettings = Field(default_factory=FeedbackSettings)
     gain_margin_db: float | None = None
     phase_margin_deg: float | None = None

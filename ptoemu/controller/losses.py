@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from math import exp, sin
 
+CHATTER_MEMORY = 0.12  # s
+MOST_TURNING = 4.0  # in Coulomb levels; one reversal is 2
+
 
 @dataclass(slots=True)
 class Bristles:
@@ -21,6 +24,21 @@ class Bristles:
         # Exact for a steady speed, so that it holds however many distances pass in a tick.
         before, self.bent = self.bent, full + (self.bent - full) * exp(-speed * dt / (self.distance * full))
         return self.bent + self.damping_time * (self.bent - before) / dt
+
+
+@dataclass(slots=True)
+class ChatterFade:
+    """Under high gains, making up for friction can feed on itself. It is faded while it turns faster than any wave."""
+
+    _last: float = 0.0
+    _turning: float = 0.0
+
+    def faded(self, sliding: float, dt: float) -> float:
+        turned = 1.0 if sliding > 1.0 else -1.0 if sliding < -1.0 else sliding
+        self._turning += abs(turned - self._last) - self._turning * dt / (CHATTER_MEMORY + dt)
+        self._last = turned
+        excess = self._turning / MOST_TURNING
+        return sliding if excess < 1.0 else sliding / excess**3
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from ptoemu.controller.filters import low_pass_delay
-from ptoemu.settings import NonNegative, Positive, Settings
+from ptoemu.settings import CornerOrNone, NonNegative, Positive, Settings
 
 GRAVITY = 9.81
 ABSURD = 1e12
@@ -82,7 +82,7 @@ class Amplified(Sensor):
     """A sensor whose amplifier may have a low-pass filter."""
 
     enabled: bool = True
-    low_pass_hz: NonNegative = 0.0
+    low_pass_hz: CornerOrNone = 0.0
     filter_order: Literal[1, 2] = 1
 
     @property
@@ -104,7 +104,7 @@ class Accelerometer(Amplified):
 
 
 class LoadCell(Amplified):
-    hum_hz: NonNegative = 0.0
+    hum_hz: CornerOrNone = 0.0
 
 
 class SensorSettings(Settings):

@@ -5,7 +5,7 @@ Only our own simulator and emulator are known to be rigid. Any other plant is un
 
 from enum import Enum, auto
 
-from ptoemu.controller.force_settings import FeedbackSettings, ForceLoopSettings
+from ptoemu.controller.force_settings import CoggingSettings, FeedbackSettings, ForceLoopSettings
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.errors import SettingError
 from ptoemu.lab.rigs.rig import AxisSettings, Rig
@@ -15,10 +15,11 @@ from ptoemu.lab.rigs.rig import AxisSettings, Rig
 CAUTIOUS_KI = 1.0
 SMOOTHING_HZ = (6.0, 12.0, 25.0, 0.0)
 STRETCH = 0.0025  # of the stroke: how far position may ring about the body's, if it is on the motor's side
-_MEASURED = (
-    *("friction_distance", "static_peak", "bristle_damping", "viscous"),
-    *("cogging", "resonance_hz", "extra_delay", "motor_gain"),
-)
+UNMEASURED = {
+    **{name: ForceLoopSettings.model_fields[name].default for name in ("static_peak", "motor_gain")},
+    **dict.fromkeys(("friction_distance", "bristle_damping", "viscous", "resonance_hz", "extra_delay"), 0.0),
+    "cogging": CoggingSettings(pitch=1.0, amplitudes=[], phases_deg=[]),
+}
 
 
 class Knowledge(Enum):
@@ -53,7 +54,7 @@ def without_foreign_figures(axis: AxisSettings, emulated: bool) -> AxisSettings:
     """Making up for another rig's cogging would only add to this one's."""
     if axis.calibration is None or calibrated_here(axis, emulated):
         return axis
-    loop = axis.force_loop.model_copy(update={name: ForceLoopSettings.model_fields[name].default for name in _MEASURED})
+    loop = axis.force_loop.model_copy(update=UNMEASURED)
     position = axis.sensors.position.model_copy(update={"compliance": 0.0})
     return axis.model_copy(
         update={"force_loop": loop, "sensors": axis.sensors.model_copy(update={"position": position})}
@@ -72,10 +73,9 @@ def force_loops(settings: ControlSettings, knowledge: Knowledge) -> list[Control
         if settings.estimator.stretch is None and settings.limits:
             estimator = settings.estimator.model_copy(update={"stretch": STRETCH * settings.limits.stroke})
             settings = settings.model_copy(update={"estimator": estimator})
-        own_filters = loop.notches or loop.low_passes or loop.smoothing_hz is not None
         choices = [
             FeedbackSettings(kp=0.0, ki=CAUTIOUS_KI, smoothing_hz=corner, trim=loop.ki is None)
-            for corner in (SMOOTHING_HZ[-1:] if own_filters else SMOOTHING_HZ)
+            for corner in SMOOTHING_HZ
         ]
     return [settings.model_copy(update={"force_loop": loop.filled_from(choice)}) for choice in choices]
 

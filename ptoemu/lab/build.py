@@ -93,6 +93,8 @@ def build_controller(
         axis, hydro = rig.axes[name], hydrodynamics[name]
         knowledge = knowledge_of(axis, rig.loop.rate_hz, emulated)
         with rig.blaming(name):
+            if judged:
+                told.force_loop.check_filters(rig.loop.rate_hz)
             given = Surroundings(
                 wave_hz=1 / (rig.sea.shortest_period or inf),
                 recording=prescribed_signal(axis),

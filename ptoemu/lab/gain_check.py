@@ -81,7 +81,7 @@ class GainCheck:
 
     def most_damping(self) -> float:
         """For laws that choose their own: half of the limit."""
-        allowed = self.model.stable_range({}, "damping") if self.model else None
+        allowed = self.worst_case.stable_range({}, "damping") if self.worst_case else None
         return allowed[1] / 2 if allowed else inf
 
     def range_of(self, gains: Gains, name: str) -> tuple[float, float] | None:
@@ -119,10 +119,15 @@ class GainCheck:
             warnings.append("The stability of your own law cannot be judged beforehand. Try it in simulation first.")
         elif not self.stable(law, MARGIN):
             warnings.append("The gains are within 30 % of instability, or beyond it. pto check shows the stable range.")
-        elif self.worst_case is not self.model and not replace(self, model=self.worst_case).holds():
+        elif self.worst_case is not self.model and not self.chosen_by_us().holds():
             warnings.append(
-                "These gains could set off a resonance, and none has been measured. Run pto calibrate first."
+                "These gains are too high to be made safe against a resonance, and none has been measured. "
+                "Lower them, or run pto calibrate first."
             )
+
+    def chosen_by_us(self) -> "GainCheck":
+        """For gains that a search picks, which nobody has looked at."""
+        return replace(self, model=self.worst_case, knowledge=Knowledge.RIGID)
 
     def holds(self) -> bool:
         law = self.settings.law

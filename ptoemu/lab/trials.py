@@ -31,6 +31,7 @@ Array = NDArray[np.float64]
 
 RAMP = 0.25  # s
 LOW_FORCE = 0.05  # of limits.force
+LONGEST_DROPOUT = 0.06  # s
 MOST_TRAVEL = 0.15  # of the stroke
 
 
@@ -56,6 +57,7 @@ class Taken:
     force: Array  # as the controller has it, with the amplifier's lag and hum taken out
     sensors: dict[str, Array]  # those that the axis has
     received: dict[str, float]  # the share of ticks that brought a sample
+    dropouts: dict[str, float]  # the longest time without one, in s
     raw_means: dict[str, float]
     body: dict[str, Array]  # position and force in the body's coordinate, and the wave gauges
 
@@ -78,6 +80,15 @@ class Trial:
             # This is the check that the run's own message sends people to.
             way_out = way_out.replace(CHECK_ADVICE, "Check sensors.force.scale and the drive's force constant.")
             raise TrialError(Finding(item, "fail", cause, way_out or "Mend that, then try again."))
+        return self
+
+    def whole(self, item: str) -> Self:
+        """For a trial that figures are fitted to. A line drawn across a long gap would spoil them."""
+        for axis, taken in self.without_fault(item).axes.items():
+            role, seconds = max(taken.dropouts.items(), key=lambda pair: pair[1])
+            if seconds > max(LONGEST_DROPOUT, 2.5 * self.longest_gap):
+                figure = f"sensors.{role} gave no reading for {seconds:.2g} s"
+                raise TrialError(Finding(item, "fail", figure, "Check that sensor's cable and its link.", axis))
         return self
 
 
@@ -239,11 +250,12 @@ def _read(rig: Rig, folder: Path, summary: dict[str, Any], armed: bool) -> Trial
         return np.interp(even, time[known], values[known]) if known.any() else np.full(len(even), np.nan)
 
     for index, (name, axis) in enumerate(rig.axes.items()):
-        sensors, received, means = {}, {}, {}
+        sensors, received, dropouts, means = {}, {}, {}, {}
         for role in (role for role in ROLES if getattr(getattr(axis.sensors, role), "enabled", True)):
             raw, calibration = data[f"raw_{role}"][:, index], getattr(axis.sensors, role).calibration()
             known = np.isfinite(raw)
             sensors[role], received[role] = calibration.gain * (filled(raw) - calibration.offset), float(known.mean())
+            dropouts[role] = float(np.diff(np.clip([0, *time[known], time[-1]], RAMP * armed, None)).max())
             means[role] = float(raw[known].mean()) if known.any() else np.nan
         held = np.searchsorted(time, even + 1e-9) - 1  # a command stands until the next one
         lever = np.vectorize(axis.linkage.build().lever, otypes=[float])(data["position"][:, index])
@@ -257,6 +269,7 @@ def _read(rig: Rig, folder: Path, summary: dict[str, Any], armed: bool) -> Trial
             filled(data["force"][:, index] / lever),
             sensors,
             received,
+            dropouts,
             means,
             body,
         )

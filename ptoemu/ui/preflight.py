@@ -133,7 +133,9 @@ def _measure(
         raise InputError(f"--sensor {problem}.\n{suggest(sensor or '', choices)}")
     axis, role = choices[sensor]
     if points and not known:
-        return sensor_line.fit_line(axis, role, sensor_line.read_points(points))
+        result = sensor_line.fit_line(axis, role, sensor_line.read_points(points))
+        result.stamp(rig)
+        return result
     if points or len(set(known)) < 2:
         raise InputError("--sensor needs its points.\nGive --known for two or more values, or else --points FILE.")
 

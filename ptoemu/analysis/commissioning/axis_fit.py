@@ -142,6 +142,11 @@ class AxisFitter:
         height, hertz, rate = ndimage.gaussian_filter1d(height, 0.8), response.hertz, 1 / response.period
         first = float(hertz[height.argmax()])
         yield from (each for each in (first, rate - first, rate + first) if each < self._highest)
+        # A resonance in the lowest bands has no surroundings to stand above. It is where the force is largest.
+        if carrier := self._responses.get("force") or self._responses.get("acceleration"):
+            largest = float(hertz[np.abs(carrier.late[:, 0]).argmax()])
+            if abs(np.log(largest / first)) > 0.1:
+                yield largest
         yield float(hertz[np.where(np.abs(np.log(hertz / first)) > 0.3, height, -inf).argmax()])
 
     def _grown(self, model: AxisModel) -> AxisFit:
@@ -178,13 +183,13 @@ class AxisFitter:
         yield _Free("lag", 1e-3, 2e-5, 0.2, 1e-3)
         yield _Free("position_mobility", expected.mobility, 0.0, spread=expected.mobility)
         if "force" in roles:
-            yield _Free("gain", 1.0, 0.0)
+            yield _Free("gain", 1.0, 0.0, spread=0.2)
         if "acceleration" in roles:
             yield _Free("mobility", expected.mobility, 0.0)
         # Only the differences between the sensors' delays can be seen. What they share goes to the motor.
         for role in roles - {"position"}:
             yield _Free(f"{role}_delay", 1e-3, self._links[role], 0.2, 2e-4)
-            yield _Free(f"{role}_lag", 1e-3, 0.0, 0.2, 0.02)
+            yield _Free(f"{role}_lag", 1e-3, 0.0, 0.15, 0.02)
         if len(roles) > 1:
             yield _Free("position_delay", 1e-3, self._links["position"], 0.2, 5e-3)
         if model.hertz:

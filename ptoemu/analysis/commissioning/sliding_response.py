@@ -17,7 +17,7 @@ Array = NDArray[np.float64]
 Spectrum = NDArray[np.complex128]
 
 SLIDING = (0.35, 0.75)  # of the sway's top speed, between which the window opens
-ABOVE_THE_SWAY = 7.0
+ABOVE_THE_SWAY = 5.5
 BAND = 0.06  # of its frequency, and within these bounds in Hz:
 NARROWEST, WIDEST = 1.5, 6.0
 HIGHEST = 0.48  # of the loop's rate

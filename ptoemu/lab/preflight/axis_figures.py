@@ -36,7 +36,7 @@ def take_tones(trials: Trials, looks: dict[str, Looked]) -> dict[str, Taken]:
         sway = looks[name].sway
         return sway.overrides(trials.rig.axes[name].lever, sway.tones(), None)
 
-    trial = trials.run("sway", SWAYING, overrides).without_fault("motor")
+    trial = trials.run("sway", SWAYING, overrides).whole("motor")
     return {name: taken.since(START + FADE + 0.5) for name, taken in trial.axes.items()}
 
 
@@ -76,7 +76,7 @@ def keep_figures(trials: Trials, name: str, look: Looked, taken: Taken, result: 
         result.put(name, "sensors.position.noise", rounding, 2)
     stretch = max(0.05 * trials.forces[name] * fit.model.compliance, LEAST_STRETCH * axis.limited().stroke)
     result.put(name, "estimator.stretch", stretch * bool(fit.model.compliance), 2)
-    result.findings.append(response.resonance_found(name, fit.model))
+    result.findings.append(response.resonance_found(name, fit))
     return Figured(look.sway, fit, losses)
 
 

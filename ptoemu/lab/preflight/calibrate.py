@@ -12,6 +12,7 @@ from ptoemu.lab.preflight.axis_figures import Figured, keep_figures, take_tones
 from ptoemu.lab.preflight.calibration import Calibration
 from ptoemu.lab.preflight.design import design_axis
 from ptoemu.lab.preflight.friction_trials import refine_friction
+from ptoemu.lab.preflight.sway import Sway
 from ptoemu.lab.trials import Taken, TrialError, Trials
 
 MAINS_HZ = (47.0, 63.0)
@@ -74,11 +75,12 @@ def _commission(trials: Trials, result: Calibration) -> None:
     axes = {name: keep_figures(trials, name, look, tones[name], result) for name, look in looks.items()}
     if result.failed:
         return
-    found = _designed_and_proved(trials, axes, result, gentle=False)
+    sways = {name: each.sway for name, each in axes.items()}
+    found = _designed_and_proved(trials, axes, sways, result, gentle=False)
     # A rig may hold more than the model does, such as play. If the proof shows that, a gentle design gets its turn.
     if doubted := {name: each for name, each in axes.items() if _error(found, name) > proof.NOTED_ERROR}:
         first = deepcopy(result)
-        second = _designed_and_proved(trials, doubted, result, gentle=True)
+        second = _designed_and_proved(trials, doubted, sways, result, gentle=True)
         for name in doubted:
             if _error(second, name) <= _error(found, name):
                 found = [each for each in found if each.axis not in (name, None)] + [
@@ -94,7 +96,9 @@ def _commission(trials: Trials, result: Calibration) -> None:
         result.findings.append(proof.as_note(proof.stable_range(name, check, check.model)))
 
 
-def _designed_and_proved(trials: Trials, axes: dict[str, Figured], result: Calibration, gentle: bool) -> list[Finding]:
+def _designed_and_proved(
+    trials: Trials, axes: dict[str, Figured], sways: dict[str, Sway], result: Calibration, gentle: bool
+) -> list[Finding]:
     trials.adopt(result.overrides(trials.given))
     trials.announce("designing")
     found = [design_axis(trials, name, each.fit, gentle, result) for name, each in axes.items()]
@@ -104,7 +108,7 @@ def _designed_and_proved(trials: Trials, axes: dict[str, Figured], result: Calib
     if not gentle:
         refine_friction(trials, axes, result)
         trials.adopt(result.overrides(trials.given))
-    return found + proof.prove(trials, gentle)
+    return found + proof.prove(trials, sways, gentle)
 
 
 def _error(findings: list[Finding], axis: str) -> float:

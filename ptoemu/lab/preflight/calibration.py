@@ -8,12 +8,20 @@ from typing import Any
 
 from ptoemu.analysis.findings import Finding
 from ptoemu.drivers.wiring import ROLES
+from ptoemu.lab.assumptions import UNMEASURED
 from ptoemu.lab.rigs.extension import write_extension
 from ptoemu.lab.rigs.rig import ONLY_AXIS, AxisSettings, Rig
+from ptoemu.settings import Settings
+
+SAME_SCALE = 0.02
 
 
 def rounded(value: float, digits: int = 4) -> float:
     return float(f"{value:.{digits}g}") + 0.0  # which turns -0.0 into 0.0
+
+
+def _plain(value: Any) -> Any:
+    return value.model_dump() if isinstance(value, Settings) else value
 
 
 def default_name(rig: Rig, source: str | None) -> Path:
@@ -49,13 +57,21 @@ class Calibration:
             own[name] = theirs[name]
 
     def stamp(self, rig: Rig) -> None:
-        """A design that the file inherits stands only if it was made on this same rig."""
-        for name, axis in rig.axes.items() if self.source else ():
+        """What the file inherits of a commissioning stands only for the same rig, with the same scales."""
+        for name, axis in rig.axes.items():
             keys, earlier = self.settings.setdefault(name, {}), axis.calibration
-            keys |= {"calibration.source": self.source, "calibration.drive": axis.drive.kind}
-            keys["calibration.date"] = datetime.now(UTC).isoformat(timespec="seconds")
-            if earlier and (earlier.source, earlier.drive) != (self.source, axis.drive.kind):
-                keys.setdefault("calibration.rate_hz", 0.0)
+            elsewhere = earlier and self.source and (earlier.source, earlier.drive) != (self.source, axis.drive.kind)
+            scales = ((keys.get(f"sensors.{role}.scale"), getattr(axis.sensors, role).scale) for role in ROLES)
+            if earlier and (elsewhere or any(new and abs(new / old - 1) > SAME_SCALE for new, old in scales)):
+                keys |= {f"force_loop.{key}": _plain(value) for key, value in UNMEASURED.items()}
+                keys |= {"sensors.position.compliance": 0.0, "calibration.rate_hz": 0.0}
+                advice = "Run pto calibrate --arm on the new file."
+                self.findings += [Finding("force loop", "note", "its design no longer applies", advice, name)] * bool(
+                    earlier.rate_hz and not elsewhere
+                )
+            if self.source:
+                keys |= {"calibration.source": self.source, "calibration.drive": axis.drive.kind}
+                keys["calibration.date"] = datetime.now(UTC).isoformat(timespec="seconds")
 
     def overrides(self, rig: Rig, prefixed: bool = True) -> dict[str, Any]:
         """`rig` is the one that was given, with none of these settings yet."""

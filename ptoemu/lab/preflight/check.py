@@ -96,5 +96,7 @@ def _response(trials: Trials, check: Check) -> list[Finding]:
         deciding += found
         if "force" in look.taken.sensors:
             check.findings += axis.speed()
-            check.responses[name] = {"force loop": axis.closed_loop(), "motor alone": look.fit.measured("force")[:2]}
+            hertz, values, error = look.fit.measured("force")
+            clear = abs(values) > 3 * error
+            check.responses[name] = {"force loop": axis.closed_loop(), "motor alone": (hertz[clear], values[clear])}
     return deciding

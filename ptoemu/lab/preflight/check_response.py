@@ -58,7 +58,7 @@ class MeasuredAxis:
         return 0 < found < 0.5 * self.trials.rig.loop.rate_hz and not abs(found - known) <= MOST_SHIFT * known
 
     def resonance(self, model: LoopModel | None) -> Finding:
-        found, check = response.resonance_found(self.name, self.look.fit.model), self.trials.checks[self.name]
+        found, check = response.resonance_found(self.name, self.look.fit), self.trials.checks[self.name]
         way_out = "Run pto calibrate, which designs the force loop for it"
         if not self.look.fit.model.hertz or (check.knowledge is Knowledge.MEASURED and not self._surprising()):
             return found

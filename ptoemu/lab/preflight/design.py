@@ -89,6 +89,7 @@ def design_axis(trials: Trials, name: str, fit: AxisFit, gentle: bool, result: C
     gain_db, phase_deg = min(found.gain_db, 99.0), min(found.phase_deg, 180.0)
     result.put(name, "estimator.stretch", stretch)
     result.put(name, "calibration.rate_hz", trials.rig.loop.rate_hz, 17)
+    result.put(name, "calibration.design_date", result.settings[name]["calibration.date"])
     result.put(name, "calibration.design", design.model_dump())
     result.put(name, "calibration.gain_margin_db", gain_db, 3)
     result.put(name, "calibration.phase_margin_deg", phase_deg, 3)

@@ -52,7 +52,7 @@ def refine_friction(trials: Trials, axes: dict[str, Figured], result: Calibratio
         if not trying:
             break
         try:
-            trial = trials.run(f"friction {number}", SWAYING, overrides).without_fault("friction")
+            trial = trials.run(f"friction {number}", SWAYING, overrides).whole("friction")
         except TrialError:
             break  # the proof will show whether the figures so far hold
         for name, losses in list(trying.items()):

@@ -11,38 +11,44 @@ from ptoemu.lab.preflight.check_at_rest import NAMES
 from ptoemu.lab.preflight.sway import OPEN_LOOP, Sway
 from ptoemu.lab.trials import Taken, Trials
 
+SHAKING = 3.0  # s
 CLEAR_OF_NOISE = 5.0
 _KEYS = {"motor": "drive.sign"} | {role: f"sensors.{role}.sign" for role in NAMES}
 
 
 def polarity(trials: Trials) -> list[Finding]:
-    hertz = dict.fromkeys(trials.rig.axes, trials.shaking_hz())
+    fast = {axis: (trials.shaking_hz(), trials.forces[axis]) for axis in trials.rig.axes}
     # Damping and friction turn a passive body's acceleration up to a quarter turn ahead of the push.
-    signs = {axis: _signs(taken, hertz[axis], 0.1) for axis, taken in _shake(trials, "polarity", hertz).items()}
-    if doubted := [axis for axis, each in signs.items() if each["position"] < 1 and trials.body(axis)]:
-        # Behind a soft spring, the motor's side may well move against the body. At the body's own frequency it cannot:
-        # there damping rules, on either side.
-        hertz = {axis: Sway.of(trials, axis).base_hz for axis in signs}
-        slower = _shake(trials, "polarity slower", hertz)
+    signs = {axis: _signs(taken, fast[axis][0], 0.1) for axis, taken in _shake(trials, "polarity", fast).items()}
+    # Behind a soft spring, the motor's side may move against the body. Near the body's own frequency it cannot, since
+    # damping rules there. A sensor that is simply reversed looks the same at first, so the force is kept small.
+    doubted = [axis for axis, each in signs.items() if each["position"] < 0 and trials.body(axis)]
+    if doubted := [
+        axis for axis in doubted if all(sign > 0 for role, sign in signs[axis].items() if role != "position")
+    ]:
+        slow = {axis: Sway.of(trials, axis).blind(SHAKING) if axis in doubted else (1.0, 0.0) for axis in signs}
+        slower = _shake(trials, "polarity slower", slow)
         for axis in doubted:
-            signs[axis]["position"] = _signs(slower[axis], hertz[axis], 0.2)["position"]
+            signs[axis]["position"] = _signs(slower[axis], slow[axis][0], 0.2)["position"] or -1
     return [finding for axis, each in signs.items() for finding in _findings(axis, each)]
 
 
-def _shake(trials: Trials, name: str, hertz: dict[str, float]) -> dict[str, Taken]:
+def _shake(trials: Trials, name: str, tones: dict[str, tuple[float, float]]) -> dict[str, Taken]:
+    """`tones` gives each axis's frequency and force."""
+
     def blind(axis: str) -> dict[str, Any]:
         """Nothing may act on a sensor whose sign is unknown, so any fault only takes the force off."""
-        settings, force = trials.rig.axes[axis], trials.forces[axis]
-        most = 2 * force + abs(settings.law.preload) / settings.lever
+        settings, (hertz, force) = trials.rig.axes[axis], tones[axis]
+        most = 2 * trials.forces[axis] + abs(settings.law.preload) / settings.lever
         law = {"kind": "sine", "quantity": "force", "amplitude": force * settings.lever, "damping": 0.0}
         return {
-            "law": law | {"frequency_hz": hertz[axis], "start": 0.25, "fade": 0.7},
+            "law": law | {"frequency_hz": hertz, "start": 0.25, "fade": 0.7},
             "force_loop": OPEN_LOOP,
             "limits": {"force": min(most, settings.limited().force), "slew": settings.limited().top_slew()},
             "safety": {"damping": 0.0, "soft_stop": 1.0, "force_tolerance": 1e9, "when_blind": "release"},
         }
 
-    return trials.run(name, 3.0, blind).without_fault("polarity").axes
+    return trials.run(name, SHAKING, blind).without_fault("polarity").axes
 
 
 def _signs(taken: Taken, hertz: float, turns_ahead: float) -> dict[str, int]:

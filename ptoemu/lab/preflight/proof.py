@@ -35,9 +35,9 @@ def force_step(trials: Trials, again: bool = False) -> list[Finding]:
     return [_step_response(trials, axis, taken) for axis, taken in trial.axes.items() if "force" in taken.sensors]
 
 
-def prove(trials: Trials, again: bool) -> list[Finding]:
+def prove(trials: Trials, sways: dict[str, Sway], again: bool) -> list[Finding]:
     def sine(axis: str) -> dict[str, Any]:
-        sway = Sway.of(trials, axis)
+        sway = sways[axis]
         hertz = 0.6 * sway.base_hz
         force = sway.force(hertz, FIRST_TRAVEL, FIRST_FORCE)
         return _law(trials, axis, "sine", force, frequency_hz=hertz, start=START, fade=FADE)

@@ -15,6 +15,7 @@ from ptoemu.lab.trials import Taken, TrialError, Trials
 
 FIRST_LOOK = 9.0  # s
 CLOSE_LOOK = 24.0
+POOR_FIT = 2.0  # standard errors, rms
 LOWEST_RATE = 40.0  # Hz
 TOO_LITTLE = 0.45  # of the travel aimed at
 LEAST_LAG = 0.15  # of a tick; an amplifier quicker than this is given as a delay
@@ -34,12 +35,12 @@ def first_look(trials: Trials) -> dict[str, Looked]:
 
     def overrides(name: str) -> dict[str, Any]:
         sway = sways[name]
-        return sway.overrides(trials.rig.axes[name].lever, sway.first(), sway.flat_noise())
+        return sway.overrides(trials.rig.axes[name].lever, sway.first(), sway.first_noise())
 
-    trial = trials.run("response", FIRST_LOOK, overrides).without_fault("response")
+    trial = trials.run("response", FIRST_LOOK, overrides).whole("response")
     if held := [name for name, sway in sways.items() if sway.known and sway.travel_of(trial.axes[name]) < TOO_LITTLE]:
         sways |= {name: replace(sways[name], boost=1.6) for name in held}
-        trial = trials.run("response with more force", FIRST_LOOK, overrides).without_fault("response")
+        trial = trials.run("response with more force", FIRST_LOOK, overrides).whole("response")
     return {name: _fitted(trials, name, sway, trial.axes[name], sway.first()[0][0]) for name, sway in sways.items()}
 
 
@@ -50,7 +51,7 @@ def close_look(trials: Trials, first: dict[str, Looked]) -> dict[str, Looked]:
         sway = sways[name]
         return sway.overrides(trials.rig.axes[name].lever, sway.wide(), sway.shaped_noise(first[name].fit))
 
-    trial = trials.run("response in detail", CLOSE_LOOK, overrides).without_fault("response")
+    trial = trials.run("response in detail", CLOSE_LOOK, overrides).whole("response")
     return {
         name: _fitted(trials, name, sway, trial.axes[name], sway.wide()[0][0], first[name].fit)
         for name, sway in sways.items()
@@ -135,7 +136,15 @@ def command_to_load_cell(model: AxisModel) -> float:
     return model.delay + model.period / 2 + model.lag + model.force_delay + model.force_lag
 
 
-def resonance_found(name: str, model: AxisModel) -> Finding:
+def resonance_found(name: str, fit: AxisFit) -> Finding:
+    found = _resonance(name, fit.model)
+    if fit.misfit <= POOR_FIT:
+        return found
+    advice = "One resonance does not explain the response well. See its plot for a second one, and look for play."
+    return replace(found, verdict="note", advice=advice)
+
+
+def _resonance(name: str, model: AxisModel) -> Finding:
     if not model.hertz:
         return Finding("resonance", "pass", f"none shows below {0.48 / model.period:.0f} Hz", axis=name)
     figure = f"at {model.hertz:.3g} Hz, with a damping ratio of {model.ratio:.1%}"

@@ -86,6 +86,11 @@ class Sway:
         hertz = 0.8 * self.base_hz
         return [(hertz, self.force(hertz, FIRST_TRAVEL, FIRST_FORCE if self.known else 1.0))]
 
+    def blind(self, seconds: float) -> tuple[float, float]:
+        """At the body's own frequency, and so small that even with no damping it stays within the wide travel."""
+        undamped = 2 * self.mass * tau * self.base_hz * WIDE_TRAVEL * self.stroke / seconds
+        return self.base_hz, min(undamped + self.friction, self.low_force)
+
     def wide(self) -> list[tuple[float, float]]:
         """Slower where it can be, so that the rod slides for longer between reversals."""
         hertz = (0.45 if self.sprung else 0.7) * self.base_hz
@@ -112,16 +117,21 @@ class Sway:
         mass = float(np.clip(1 / (mobility * model.gain + 1e-300), self.mass / 4, 4 * self.mass))
         pushed, moved = (phasor(taken.time, values, hertz)[0] for values in (taken.command, taken.sensors["position"]))
         stiffness = (pushed / moved).real + mass * (tau * hertz) ** 2 if self.stiffness else 0.0
-        # Cogging passes for a spring, so the file's figure stands unless the body is clearly softer.
-        softer = stiffness < 0.6 * self.stiffness
-        return replace(self, mass=mass, stiffness=max(stiffness, 0.0)) if softer else replace(self, boost=1.0)
+        # Cogging passes for a spring, so the file's figures stand unless the body is clearly softer or lighter.
+        if stiffness < 0.6 * self.stiffness or mass < 0.7 * self.mass:
+            return replace(self, mass=mass, stiffness=float(np.clip(stiffness, 0.0, self.stiffness)), boost=1.0)
+        return replace(self, boost=1.0)
 
-    def flat_noise(self) -> dict[str, Any]:
-        """Small enough to be safe on any resonance: with a ratio of 2 %, the load cell sees under five times this."""
+    def first_noise(self) -> dict[str, Any]:
+        """Small enough for any resonance: with a ratio of 2 %, the load cell sees under five times its rms.
+
+        A low resonance gathers less of it, so there is more at low frequencies.
+        """
+        hertz = np.geomspace(min(3.0, self.rate / 20), self.rate / 2, 12)
         return {
             "rms": FIRST_NOISE * self.low_force,
-            "hz": [min(3.0, self.rate / 20), self.rate / 2],
-            "levels": [1.0, 1.0],
+            "hz": hertz.round(3).tolist(),
+            "levels": (hertz**-0.3).round(3).tolist(),
         }
 
     def shaped_noise(self, fit: AxisFit) -> dict[str, Any]:

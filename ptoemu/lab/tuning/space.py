@@ -135,7 +135,8 @@ def with_fixed_gains(rig: Rig, warnings: list[str]) -> Rig:
 
 def build_space(rig: Rig, asked: Sequence[str], most: int = MOST_VARIABLES, each: bool = False) -> Space:
     """`asked` holds NAME or NAME=LOW:HIGH. Without any, the law's gains are varied, for all axes or `each`."""
-    checks = build_controller(rig, [], judged=False).checks
+    built = build_controller(rig, [], judged=False, emulated=False)
+    checks = {name: check.chosen_by_us() for name, check in built.checks.items()}
     if not asked:
         asked = list(dict.fromkeys(key for axis in rig.axes.values() for key in axis.law.tuned()))
     if not asked:
