@@ -6,7 +6,7 @@ export OPENBLAS_NUM_THREADS = 1
 # Compiling only what gets imported, and keeping it, is far quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-slow lint wheel bench soak tables
+.PHONY: demo install test test-slow lint wheel bench bench-rough soak tables
 
 demo: install
 	$(BIN)/pto run wavestar
@@ -32,6 +32,9 @@ wheel: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	@for name in speed timing exchange fidelity console; do $(BIN)/python benchmarks/$$name.py || exit; echo; done
+
+bench-rough: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/rough_rigs.py
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/console.py soak

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from helpers import ROOT, pto
+from helpers import ROOT, pto, slow
 
 import ptoemu
 from ptoemu.lab.build import build_controller
@@ -41,7 +41,9 @@ PAGES = sorted(path.name for path in (ROOT / "docs").glob("*.md") if blocks(path
 SAVED = {"campaigns.md": ("plan.toml", "toml"), "scores.md": ("curve.csv", "csv")}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != "own-model.md"])
+@pytest.mark.parametrize(
+    "page", [slow(page) if page == "calibration.md" else page for page in PAGES if page != "own-model.md"]
+)
 def test_the_commands_shown_succeed(page):
     if page in SAVED:
         Path(SAVED[page][0]).write_text(blocks(page, SAVED[page][1])[0])

@@ -22,6 +22,11 @@ def test_a_run_folder_replays_exactly_and_exports():
     assert len(np.genfromtxt(ptoemu.export(RUN, "run.csv"), delimiter=",", skip_header=1)) == 60
 
 
+def test_a_released_run_says_so_if_its_commands_now_differ():
+    summary = ptoemu.replay(RUN, RUN, overrides={"force_loop.kp": 0.1}).summary
+    assert any("made by ptoemu 0.1.0" in warning for warning in summary["warnings"])
+
+
 def flat(value, path=""):
     items = value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else None
     return (

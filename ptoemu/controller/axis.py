@@ -73,12 +73,11 @@ class Axis:
                 sensed = nan
         if self.load_cell:
             measured = self.load_cell.read(reading[2], dt)
-        # In a fault the load cell may be what went wrong.
-        stretch = loop.tuning.sensed_compliance * (
-            loop.expected if measured != measured or machine.fault else loop.force
-        )
+        stretch = loop.tuning.sensed_compliance
+        if stretch:  # in a fault the load cell may be what went wrong
+            stretch *= loop.expected if measured != measured or machine.fault else loop.force
         motion = self.estimator.update(time, dt, linkage.position(travel - stretch), sensed)
-        lever = linkage.lever(motion.position)
+        rod, lever = linkage.travel_and_lever(motion.position)
         speed, acceleration = lever * motion.velocity, lever * motion.acceleration
         motion.force = lever * measured
         if travel != travel and isinstance(self.position_sensor.screen, JumpScreen):
@@ -90,7 +89,6 @@ class Axis:
             gains.advance(dt)
         if machine.level and self.supervisor:
             self._supervise(self.supervisor, dt, travel, speed, acceleration, measured)
-        rod = linkage.travel(motion.position)
         wanted = self._wanted(motion, lever, rod, speed) if machine.level else 0.0
 
         # After skipped ticks the command still moves by one tick's worth: no burst, here as in the clock.

@@ -21,6 +21,8 @@ class Linkage(Protocol):
 
     def lever(self, position: float) -> float: ...
 
+    def travel_and_lever(self, position: float) -> tuple[float, float]: ...
+
     def lever_and_slope(self, position: float) -> tuple[float, float]:
         """The slope is d(lever)/d(position), which gives the motor an acceleration even at steady body speed."""
 
@@ -37,6 +39,9 @@ class FixedRatio:
 
     def lever(self, position: float) -> float:
         return self.ratio
+
+    def travel_and_lever(self, position: float) -> tuple[float, float]:
+        return position * self.ratio, self.ratio
 
     def lever_and_slope(self, position: float) -> tuple[float, float]:
         return self.ratio, 0.0
@@ -62,8 +67,12 @@ class Hinge:
         return sqrt(self._squares - 2.0 * self._product * cos(self._rest_angle + position)) - self._rod_length
 
     def lever(self, position: float) -> float:
+        return self.travel_and_lever(position)[1]
+
+    def travel_and_lever(self, position: float) -> tuple[float, float]:
         angle = self._rest_angle + position
-        return self._product * sin(angle) / sqrt(self._squares - 2.0 * self._product * cos(angle))
+        length = sqrt(self._squares - 2.0 * self._product * cos(angle))
+        return length - self._rod_length, self._product * sin(angle) / length
 
     def lever_and_slope(self, position: float) -> tuple[float, float]:
         angle = self._rest_angle + position

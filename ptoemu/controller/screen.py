@@ -80,7 +80,8 @@ class Channel:
         return shift
 
     def read(self, raw: float, dt: float) -> float:
-        value = self._calibration.value(raw)
+        line = self._calibration
+        value = line.gain * (raw - line.offset) if line.lowest <= raw <= line.highest else nan
         if value != value:
             self.trouble = "no reading" if raw != raw else "a reading out of range"
             self._gap += dt

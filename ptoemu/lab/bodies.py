@@ -1,6 +1,5 @@
 """From a rig's settings to its bodies in the water, and the simulator that moves them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil
@@ -8,10 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ptoemu.drivers.bench import Bench
-from ptoemu.drivers.own_plant import OwnPlant
-from ptoemu.drivers.plugin import PluginLink
-from ptoemu.drivers.wiring import Wiring
 from ptoemu.errors import SettingError
 from ptoemu.hydro.radiation import RadiationModel, fit_radiation
 from ptoemu.hydro.sea import SeaSettings
@@ -26,7 +21,7 @@ from ptoemu.sim.faults import Faults
 from ptoemu.sim.plant import LONGEST_STEP, Actuated, Plant
 from ptoemu.sim.sensors import FlawedSensors, SimulatedSensors
 from ptoemu.sim.settings import ActuatorSettings, BodySettings
-from ptoemu.sim.simulator import TRUE_CHANNELS, SimulatedAxis, Simulator
+from ptoemu.sim.simulator import SimulatedAxis, Simulator
 
 END_STOP_OVER_STROKE = 1.25
 MOST_OUTSIDE = 0.5
@@ -87,36 +82,6 @@ def build_simulator(rig: Rig, warnings: list[str]) -> Simulator:
     return Simulator(
         simulated_axes(rig, rig.period, warnings), wave_series(rig.sea, rig.loop.duration), rig.loop.rate_hz
     )
-
-
-def build_own_plant(
-    rig: Rig, wiring: Wiring, hydrodynamics: dict[str, Hydrodynamics], warnings: list[str]
-) -> tuple[Bench, list[tuple[Sequence[str], bool]]]:
-    """A user's simulation, given the rig's waves if it takes them. Also the groups of channels that it adds."""
-    with rig.blaming():
-        wiring.check_addresses()
-    bench, takes_waves = wiring.bench(rig.period), wiring.offered("set_waves")
-    drives = [drive.link for drive in bench.drives.values() if isinstance(drive.link, PluginLink)]
-    for (name, axis), link, takes in zip(rig.axes.items(), drives, takes_waves, strict=True):
-        hydro, waves = hydrodynamics[name], rig.sea.kind != "still" and not axis.hybrid
-        with rig.blaming(name):
-            if takes and waves and not (axis.body and (hydro.table or axis.body.dry)):
-                raise SettingError(
-                    "body.hydro", 'is missing, so waves cannot move the body.\nName a table, or use a "still" sea.'
-                )
-            if takes and axis.body and waves:
-                check_sea(rig, axis, hydro, warnings)
-                link.excitation = excitation_series(rig, axis.body, hydro).at
-            elif takes:
-                link.excitation = wave_series(SeaSettings(), rig.loop.duration).at
-            elif waves:
-                warnings.append(f"{axis.drive.kind} has no set_waves, so it must make the waves of [sea] by itself.")
-    gauge = all(takes_waves) and "elevation" not in rig.channels
-    truthful = all(wiring.offered("truth"))
-    links = [link for link in bench.links if isinstance(link, PluginLink)]
-    bench.tank = OwnPlant(links, drives * truthful, wave_series(rig.sea, rig.loop.duration) if gauge else None)
-    bench.trigger = None  # no wavemaker will give one
-    return bench, [(["elevation"] * gauge, False), (TRUE_CHANNELS * truthful, True)]
 
 
 def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, SimulatedAxis]:

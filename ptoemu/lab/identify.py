@@ -11,6 +11,7 @@ from ptoemu.analysis import harmonics
 from ptoemu.analysis.harmonics import Array, SteadyWindow
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.hydro.water import wavenumber
+from ptoemu.lab.assumptions import Knowledge
 from ptoemu.lab.identified import DECAY_CYCLES, LET_GO, Identified, Shown, heading_of
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.trials import StoppedError, Taken, Trials
@@ -80,6 +81,11 @@ class Identification:
         default = np.round(AALBORG_OMEGAS * (1 if usual else self._resonance / AALBORG_RESONANCE), 3).tolist()
         self.omegas: list[float] = sorted(set(plan.omegas)) or default
         self.found = Identified(list(trials.rig.axes), self._expected)
+        if any(check.knowledge is Knowledge.UNKNOWN for check in trials.checks.values()):
+            self.found.warnings.append(
+                "The rig has not been calibrated, so the body is held softly, the decay includes some of the motor's "
+                "friction, and the sensors' lags turn the phases. Run pto calibrate first."
+            )
 
     def _expected(self, omega: float) -> Array:
         models = [check.model for check in self._trials.checks.values() if check.model]

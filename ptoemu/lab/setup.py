@@ -8,10 +8,11 @@ from ptoemu.controller.loop import Hardware, Timetable
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.wiring import Wiring, check_rate
 from ptoemu.lab.assumptions import refuse_simulated_calibration
-from ptoemu.lab.bodies import build_own_plant, build_simulator, simulated_axes
+from ptoemu.lab.bodies import build_simulator, simulated_axes
 from ptoemu.lab.build import Built, build_controller
 from ptoemu.lab.channels import Group, check_channel_names, record_layout
 from ptoemu.lab.emulation import Emulation, pointed
+from ptoemu.lab.own_plant import build_own_plant
 from ptoemu.lab.processes.emulator_process import Remote
 from ptoemu.lab.results.review import check_thresholds
 from ptoemu.lab.rigs.rig import Rig

@@ -78,13 +78,14 @@ class DriveTrain(Actuated):
         actuator, half = self._actuator, 0.5 * self.step_size / self._slider
         midway = self._speed + half * (self._carried + motor)
         self._travel += self.step_size * midway
-        guess = 2 * midway - self._speed
-        stretch = self._travel - rod
+        losses, stretch = self._losses(midway, self._travel, 2 * midway - self._speed), self._travel - rod
         pressed = abs(stretch) - 0.5 * actuator.play
-        spring = self._stiffness * copysign(pressed, stretch) + self._damping * (guess - rod_speed)
+        # The damper works on the speed that the step ends with, which itself depends on the damper.
+        unloaded = midway + half * (motor - losses) - rod_speed
+        spring = (self._stiffness * copysign(pressed, stretch) + self._damping * unloaded) / (1 + half * self._damping)
         if actuator.play and (pressed < 0 or spring * stretch < 0):  # a loose joint can only push
             spring = 0.0
-        self._carried = -spring - self._losses(midway, self._travel, guess)
+        self._carried = -spring - losses
         self._speed = midway + half * (self._carried + motor)
         if not actuator.friction_distance:  # the knee is steep, so it is solved for and not stepped
             friction = self._speed / (self._knee / (self._friction or 1.0) + half)

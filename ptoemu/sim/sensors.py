@@ -72,7 +72,16 @@ class SimulatedSensors:
         return nan if f"{sensor}_lost" in faults else -value if f"{sensor}_reversed" in faults else value
 
     def read(self) -> Reading:
-        return self.position(), self.acceleration(), self.force()
+        if self._faults.active:
+            return self.position(), self.acceleration(), self.force()
+        # The same as with no fault above, in half the calls, since this is a fifth of a simulated tick.
+        position, accelerometer, load_cell = self._position, self._accelerometer, self._load_cell
+        self._travel = self._sample_position()
+        return (
+            self._travel / position.gain + position.offset,
+            self._sample_acceleration() / accelerometer.gain + accelerometer.offset if accelerometer else nan,
+            self._sample_force() / load_cell.gain + load_cell.offset if load_cell else nan,
+        )
 
 
 class FlawedSensors(SimulatedSensors):

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import tomllib
 from pathlib import Path
@@ -42,6 +43,14 @@ def test_the_one_that_is_reversed_is_named_and_no_feedback_is_closed(kind, extra
     assert "force loop, watchdog" in items(result, "skipped")
 
 
+def test_a_reversed_sensor_is_found_without_driving_a_lightly_damped_body_far():
+    body = ("--set=body.damping=0", "--set=body.hydro=''", '--set=sim.faults=[{at=0, kind="position_reversed"}]')
+    folder = Path(pto_json("check", "wavestar", *LOCKSTEP[1:], *body, "--force=30", status=3)["folder"])
+    used = [json.loads(each.read_text())["axes"][0]["stroke_used"] for each in folder.glob("polarity*/summary.json")]
+    assert len(used) == 2
+    assert max(used) < 0.3
+
+
 def test_unarmed_it_measures_the_link_and_notices_waves():
     with background(
         "emulate", RIGS[2], "--write-config", "rig.toml", "--set", "sea.ramp=0.1", "--set", "loop.rate_hz=100"
@@ -72,10 +81,11 @@ sim.sensors = {{position_delay = 0.005, position_noise = 0.00015}}""")  # fmt: s
     assert "already exists" in pto("calibrate", "mine.toml", "--out", "mine.toml", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_dry_free_mass_is_not_given_figures_that_it_cannot_show():
     result = pto_json("calibrate", "wavestar", "--set", "body.dry=true")
     assert "mass" not in result["axes"][0]
-    assert "cannot be told apart" in result["items"][-1]["figure"]
+    assert "cannot be told apart" in items(result, "note")["force constant, slider mass"]["figure"]
 
 
 def test_a_sensors_line_is_fitted_to_known_weights():

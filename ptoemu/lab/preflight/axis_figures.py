@@ -2,6 +2,7 @@
 
 from cmath import phase
 from dataclasses import dataclass, replace
+from functools import partial
 from math import degrees, isfinite, log, sqrt, tau
 
 import numpy as np
@@ -98,14 +99,10 @@ def _accelerometer(
     axis, model, tones = trials.rig.axes[name], look.fit.model, [hertz for hertz, _ in look.sway.tones()]
     mount, force = axis.sensors.acceleration.mount(axis.linkage.units()[0].turns), _spring_force(taken, model)
     blocked = abs(result.figures[name]["acceleration_at_rest"]) < 0.3 * abs(mount.sensed(0.0, 0.0)) - 0.5
-    fit = fit_accelerometer(
-        taken.time, tones, taken.sensors, force, axis.linkage.build(), mount, model, spring, blocked
-    )
+    fitted = partial(fit_accelerometer, taken.time, tones, taken.sensors, force, axis.linkage.build())
+    fit = fitted(mount, model, spring, blocked)
     if mount.turns and not mount.gravity:  # an AC coupling takes gravity out only while the arm is still
-        feeling = replace(mount, gravity=GRAVITY)
-        other = fit_accelerometer(
-            taken.time, tones, taken.sensors, force, axis.linkage.build(), feeling, model, spring, True
-        )
+        other = fitted(replace(mount, gravity=GRAVITY), model, spring, True)
         return other if other.coupling_hz and other.cost < fit.cost / 2 else fit
     return fit
 

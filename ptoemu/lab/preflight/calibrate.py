@@ -83,9 +83,8 @@ def _commission(trials: Trials, result: Calibration) -> None:
         second = _designed_and_proved(trials, doubted, sways, result, gentle=True)
         for name in doubted:
             if _error(second, name) <= _error(found, name):
-                found = [each for each in found if each.axis not in (name, None)] + [
-                    each for each in second if each.axis in (name, None)
-                ]
+                found = [each for each in found if each.axis not in (name, None)]
+                found += [each for each in second if each.axis in (name, None)]
             else:
                 result.take_axis(name, first)
     result.findings += found

@@ -96,7 +96,7 @@ def _force(axis: ControlSettings, step: float, data: dict[str, Array], label: st
     if not (axis.sensors.force.enabled and axis.limits):
         return Finding(FORCE, "skipped", "there is no load cell")
     measured, loop, linkage = _read(axis, data, "force"), axis.force_loop, axis.linkage.build()
-    travel, lever = (np.vectorize(each, otypes=[float])(data["position"]) for each in (linkage.travel, linkage.lever))
+    travel, lever = np.vectorize(linkage.travel_and_lever, otypes=[float, float])(data["position"])
     speed = lever * data["velocity"]
     armed = (data["state"] >= State.RAMP_IN) & (data["state"] <= State.RAMP_OUT)
     armed &= np.cumsum(data["state"] > State.RAMP_OUT) == 0  # what went wrong may be one of the two
