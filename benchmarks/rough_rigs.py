@@ -167,9 +167,9 @@ def wrong_sensors(folder: Path, seeds: range) -> None:
 def main() -> None:
     parts = {
         "rough": ("1000 Hz", rough, 1000, False, 1.0),
-        "slow": ("200 Hz", rough, 200, False, 1.0),
-        "mujoco": ("MuJoCo, 1000 Hz", mujoco, 1000, False, 0.16),
-        "encoder": ("An encoder alone, 1000 Hz", rough, 1000, True, 0.16),
+        "slow": ("200 Hz", rough, 200, False, 0.4),
+        "mujoco": ("MuJoCo, 1000 Hz", mujoco, 1000, False, 0.12),
+        "encoder": ("An encoder alone, 1000 Hz", rough, 1000, True, 0.12),
     }
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=[*parts, "sensors"])
@@ -182,7 +182,7 @@ def main() -> None:
         folder.mkdir(exist_ok=True)
         for part in given.parts:
             if part == "sensors":
-                wrong_sensors(folder, range(given.first, given.first + max(given.count // 5, 1)))
+                wrong_sensors(folder, range(given.first, given.first + max(given.count // 6, 1)))
                 continue
             title, plant, rate, alone, share = parts[part]
             seeds = range(given.first, given.first + max(round(share * given.count), 1))

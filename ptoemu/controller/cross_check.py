@@ -11,12 +11,18 @@ from ptoemu.controller import filters
 
 BLOCK = 0.02  # s
 BAND_HZ = (0.15, 2.5)
+WARMING_UP = 1.2  # s for the low-passes to forget their start
 MEMORY = 3.0  # s
 SETTLING = 0.5  # s in which a correction takes hold
 PATIENCE = 1.0  # s for which they must disagree
 TOLERANCE = 0.02
 LEAST_GAIN, MOST_GAIN, MOST_DRAG = 0.6, 1.6, 5.0
 UNEXPLAINED = 0.35  # of the acceleration; with more than this left after correcting, the accelerometer is set aside
+
+
+def sampling_bias(period: float) -> float:
+    """A loop below 200 Hz samples the accelerometer just before each large step in force, which biases it this much."""
+    return 5.0 * max(period - 0.005, 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,9 +39,13 @@ class CrossCheck:
         """`delay` is that of position behind the accelerometer."""
         self._step = step = period * max(1, round(BLOCK / period))
         self._due, self._delay, self._floors = step - 0.5 * period, delay, floors
-        low = filters.low_pass(step, BAND_HZ[1], 2)
-        band = [filters.section(step, BAND_HZ[0], filters.BUTTERWORTH, high=1.0), low, low]
-        self._position_filter, self._sensed_filter = filters.Filter(band), filters.Filter(band)
+        self._tolerance = TOLERANCE + sampling_bias(period)
+        low, high = (
+            filters.low_pass(step, BAND_HZ[1], 2),
+            filters.section(step, BAND_HZ[0], filters.BUTTERWORTH, high=1.0),
+        )
+        self._position_filter, self._sensed_filter = filters.Filter([low, low]), filters.Filter([low, low])
+        self._high_passes = [filters.Filter([high]) for _ in range(3)]
         self._recent: list[tuple[float, float]] = []
         self._elapsed = self._positions = self._senseds = self._disagreed = self._fresh = 0.0
         self._count = 0
@@ -75,12 +85,18 @@ class CrossCheck:
         self.mean += (sensed - self.mean) * step / MEMORY
         self._fresh += step
         del recent[:-3]
-        if self._fresh < MEMORY:  # filters that start on a moving body ring for a while
+        if len(recent) < 3:
             return
         (p0, s0), (p1, s1), (p2, s2) = recent
         a, v = (p2 - 2 * p1 + p0) / (step * step), (p2 - p0) / (2 * step)
         # As late as position, and as blurred as a second difference is.
         s = s1 - self._delay * (s2 - s0) / (2 * step) + (s2 - 2 * s1 + s0) * (1 / 12 + 0.5 * (self._delay / step) ** 2)
+        if self._fresh < WARMING_UP:
+            # Each starts from its own value, so that what they ring with cancels in the fit, however the body moves.
+            for high_pass, value in zip(self._high_passes, (a, v, s), strict=True):
+                high_pass.settle(value)
+            return
+        a, v, s = self._high_passes[0].step(a), self._high_passes[1].step(v), self._high_passes[2].step(s)
         products, rate = (s * s, s * v, v * v, s * a, v * a, a * a), step / MEMORY
         self._moments = [old + rate * (new - old) for old, new in zip(self._moments, products, strict=True)]
         self._judge(*self._moments)
@@ -101,7 +117,7 @@ class CrossCheck:
             return
         size = hypot(1 / gain - 1, drag * sqrt(vv / aa))
         # What is left unexplained makes the fit uncertain, as when the sea has only just begun.
-        self._disagreed = self._disagreed + step if size > TOLERANCE + 0.5 * sqrt(abs(left) / aa) else 0.0
+        self._disagreed = self._disagreed + step if size > self._tolerance + 0.5 * sqrt(abs(left) / aa) else 0.0
         if self._disagreed > PATIENCE and not self.correcting:
             self.correcting = True
             text = f"The accelerometer disagrees with position by {size:.0%}, so it is corrected to agree."

@@ -8,6 +8,7 @@ from ptoemu.analysis.findings import Finding, Verdict
 from ptoemu.analysis.scale_checks import MOTOR_RANGE, Rod, accelerometer_suits, force_ratio, motion_agreement
 from ptoemu.analysis.series import Array, evenly
 from ptoemu.controller.axis import RAW_CHANNELS
+from ptoemu.controller.cross_check import sampling_bias
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.controller.states import State
 from ptoemu.lab.build import control_settings
@@ -82,11 +83,10 @@ def _motion(axis: ControlSettings, period: float, step: float, data: dict[str, A
     figure = f"the accelerometer implies {found.gain:.3g} times the motion that the position sensor shows{label}"
     if abs(found.phase) > NOTED:
         figure += f", {abs(np.degrees(found.phase)):.0f} degrees {'early' if found.phase > 0 else 'late'}"
-    # A slow loop samples the accelerometer just before each step in force, which biases it.
-    if not accelerometer_suits(found.gain, level, float(at_rest.mean()), slack=4 * period):
+    if not accelerometer_suits(found.gain, level, float(at_rest.mean()), slack=sampling_bias(period)):
         advice = "If it is position that is wrong, so are velocity and power. Check both sensors' scale and sign."
         return Finding(MOTION, "fail", figure, advice, values=values)
-    verdict: Verdict = "pass" if max(abs(found.gain - 1), abs(found.phase)) <= NOTED else "note"
+    verdict: Verdict = "pass" if max(abs(found.gain - 1), abs(found.phase)) <= NOTED + sampling_bias(period) else "note"
     return Finding(
         MOTION, verdict, figure, "Velocity follows position. Run pto calibrate." * (verdict == "note"), values=values
     )
