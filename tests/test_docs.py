@@ -38,12 +38,11 @@ def test_the_reference_lists_every_key_and_no_other():
 
 # The guide to your own model needs a solver's file, and has a test of its own.
 PAGES = sorted(path.name for path in (ROOT / "docs").glob("*.md") if blocks(path.name, "sh"))
+LONG = ("calibration.md", "campaigns.md", "identify.md", "tuning.md")
 SAVED = {"campaigns.md": ("plan.toml", "toml"), "scores.md": ("curve.csv", "csv")}
 
 
-@pytest.mark.parametrize(
-    "page", [slow(page) if page == "calibration.md" else page for page in PAGES if page != "own-model.md"]
-)
+@pytest.mark.parametrize("page", [slow(page) if page in LONG else page for page in PAGES if page != "own-model.md"])
 def test_the_commands_shown_succeed(page):
     if page in SAVED:
         Path(SAVED[page][0]).write_text(blocks(page, SAVED[page][1])[0])

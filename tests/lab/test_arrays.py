@@ -100,6 +100,7 @@ def test_one_float_oscillates_while_the_others_hold_and_identify_finds_the_matri
     assert max(axis["diffraction"]["mape"] for axis in found) < 2
 
 
+@pytest.mark.slow
 def test_a_pair_is_identified_into_a_table_that_predicts_as_the_true_one():
     write_coupled(read_coupled(ARRAY).among([0, 3]), Path("pair.nc"))
     text = 'extends = "wavestar"\n[body]\nhydro = "pair.nc"\n[axes.float1]\n[axes.float4]\n'

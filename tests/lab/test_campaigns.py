@@ -135,6 +135,7 @@ def test_users_text_stays_text_and_the_pages_need_nothing_else(killed_and_resume
     )
 
 
+@pytest.mark.slow
 def test_a_test_is_redone_without_losing_its_first_try(killed_and_resumed):
     out = shutil.copytree(killed_and_resumed[0], Path("moved"))
     first = (record := next(out.glob("tests/01*/try-1/run.nc"))).read_bytes()

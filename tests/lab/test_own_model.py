@@ -98,6 +98,7 @@ def test_runs_agree_with_power_peak_and_lossy_output(stiffness):
         assert run[key] == pytest.approx(theory[key], rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_irregular_sea_is_predicted_with_its_losses():
     settings = (
         IDEAL | reactive(7.72, -45.2) | jonswap(0.0625, 1.412) | {"analysis.efficiency": 0.7, "loop.rate_hz": 200}

@@ -227,6 +227,7 @@ MATRIX = (
 )
 
 
+@pytest.mark.slow
 def test_a_matrix_is_the_same_on_one_process_on_two_and_on_dask_and_resumes_after_a_kill():
     from distributed import LocalCluster
 
@@ -276,6 +277,7 @@ def test_what_cannot_be_tuned_is_refused_and_leaves_nothing(flags, words):
     assert not list(Path().glob("runs/*"))
 
 
+@pytest.mark.slow
 def test_a_list_of_seas_with_occurrences_gives_the_annual_mean():
     Path("site.csv").write_text("Hs [cm];Tp (s);Occurrence [%]\n6,25;1,412;50\n10,42;1,836;20\n5;30;10\n")
     found = pto_json("tune", "wavestar", "--set=sea.kind=jonswap", "--seas=site.csv", "--method=sim", *sets(QUICK))
@@ -286,6 +288,7 @@ def test_a_list_of_seas_with_occurrences_gives_the_annual_mean():
     assert "In 0.05 m, 30 s" in found["warnings"][0]
 
 
+@pytest.mark.slow
 def test_seas_that_are_added_to_a_matrix_join_the_earlier_ones():
     flags = "tune", "wavestar", "--set=sea.kind=jonswap", "--out=m", "--workers=1"
     pto(*flags, "--height=0.03", "--period=1,1.4")
@@ -296,6 +299,7 @@ def test_seas_that_are_added_to_a_matrix_join_the_earlier_ones():
 HOT = {"law.kind": "reactive", "sea.period": 2.5, "sea.height": 0.15, "loop.rate_hz": 200}
 
 
+@pytest.mark.slow
 def test_gains_that_would_overheat_the_motor_are_named_and_left_out_of_a_sweep():
     assert "--max-rms-force 40" in " ".join(in_theory(HOT, force=200, stroke=0.068)["warnings"])
     cool = in_theory(HOT, rms_force=40, stroke=0.068)
@@ -306,6 +310,7 @@ def test_gains_that_would_overheat_the_motor_are_named_and_left_out_of_a_sweep()
 
 
 @pytest.mark.parametrize("limits", [{}, {"force": 8}])
+@pytest.mark.slow
 def test_a_sweep_of_a_nonlinear_law_keeps_to_its_limit_and_finds_its_peak(limits):
     rig, goal = load_rig("wavestar", {"law.kind": "coulomb", "law.force": 3, "loop.rate_hz": 200}), Goal(limits=limits)
     sweep = plan_sweep(rig, goal, [], None, None, 60, [])
