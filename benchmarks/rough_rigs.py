@@ -143,7 +143,10 @@ def report(title: str, rigs: list[dict], apart: bool = True) -> None:
     print(f"Least margins: {min(m['gain_margin_db'] for m in margins):.1f} dB,", end=" ")
     print(f"{min(m['phase_margin_deg'] for m in margins):.0f} degrees.")
     limits = [(rig["seed"], name, each) for rig in done for name, each in rig["limits"].items()]
-    print(f"At 0.7 times a stated limit, {sum(not each['fault'] for *_, each in limits)} of {len(limits)} runs held.")
+    if limits:
+        print(
+            f"At 0.7 times a stated limit, {sum(not each['fault'] for *_, each in limits)} of {len(limits)} runs held."
+        )
     for seed, name, each in limits + [
         (rig["seed"], key, rig[key]) for rig in rigs for key in (*stages, "reactive") if key in rig
     ]:
