@@ -131,6 +131,12 @@ class Axis:
             own = law.channels(force - self.machine.level * self.gains.preload)
         return [own[name] if name in own else now.get(name[4:], nan) for name in self.law_channels]
 
+    def inherit(self, heat: float, trips: int) -> None:
+        """From earlier runs on the same motor."""
+        self.machine.count_trips(trips)
+        if self.supervisor:
+            self.supervisor.heat = heat
+
     def freeze(self, frozen: bool) -> None:
         if isinstance(self.first_law, Adaptive):
             self.first_law.frozen = frozen

@@ -32,6 +32,10 @@ class Controller:
         """No force is on, and none is on its way."""
         return not any(axis.machine.level or axis.machine.ramping or axis.command for axis in self.axes)
 
+    def plan(self, order: Event) -> None:
+        """Have an order carried out at its `time`, before any that was planned for the same moment."""
+        self._schedule = sorted([order, *self._schedule[::-1]], key=lambda each: each["time"])[::-1]
+
     def obey(self, time: float, order: Mapping[str, Any]) -> None:
         """Carry out an order before the tick at `time`. Kinds not listed here, such as notes, are only logged."""
         self.events.append({**order, "time": time})
@@ -56,6 +60,8 @@ class Controller:
                 axis.change_law(order)
             elif kind == "zero":
                 axis.zero(order["offsets"])
+            elif kind == "motor":
+                axis.inherit(order["heat"], order["trips"])
             elif kind == "gains":
                 axis.gains.aim(order["gains"])
             elif kind == "freeze" or (kind == "phase" and order["phase"] == "measuring"):

@@ -41,6 +41,7 @@ class Timetable:
     ticks: int
     ramp: float
     linger: float  # s that the run goes on after a fault has taken the force off
+    live: bool = False  # the waves go on after the run has ended
 
 
 def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: Outside, plan: Timetable) -> int:

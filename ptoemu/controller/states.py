@@ -44,6 +44,9 @@ class StateMachine:
     def locked(self) -> bool:
         return self._trips_left <= 0 or self.reaction in (Reaction.HOLD, Reaction.DRIVE_OFF)
 
+    def count_trips(self, trips: int) -> None:
+        self._trips_left -= trips
+
     def arm(self) -> None:
         if self.state in (State.IDLE, State.RAMP_OUT):
             self.state, self.ramping = State.RAMP_IN, 1

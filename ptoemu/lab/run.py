@@ -57,10 +57,10 @@ class Run:
         self._rig, self._layout = rig, setup.layout
         self.duration, self.realtime = rig.loop.duration, setup.realtime
         self.status = Status()
-        ramp, width = timetable(rig).ramp, setup.layout.width
+        plan, width = timetable(rig), setup.layout.width
         try:
             address = allocate(
-                width, min(round((BUFFERED_SECONDS + ramp) * rig.loop.rate_hz), BUFFERED_VALUES // width)
+                width, min(round((BUFFERED_SECONDS + plan.ramp) * rig.loop.rate_hz), BUFFERED_VALUES // width)
             )
             self._recorder = Recorder(RunFolder.create(out, rig.name), rig, setup.layout, setup.source, setup.warnings)
             self.folder = self._recorder.folder.path
@@ -95,7 +95,7 @@ class Run:
             controller=setup.built.controller,
             hardware=setup.hardware,
             loop=rig.loop,
-            timetable=replace(timetable(rig), linger=inf) if options.attended else timetable(rig),
+            timetable=replace(plan, linger=inf if options.attended else plan.linger, live=self.realtime),
             faults=faults,
             realtime=self.realtime,
             arming=setup.arming,
