@@ -74,14 +74,12 @@ sim.sensors = {{position_delay = 0.005, position_noise = 0.00015}}""")  # fmt: s
     pto("calibrate", "mine.toml", *rig[1:], "--out", "lab/found.toml")
     found = load_rig("lab/found.toml").axes["pto"]
     assert found.force_loop.friction == pytest.approx(friction, rel=0.02)
-    assert found.force_loop.mass == pytest.approx(mass, rel=0.15)  # the 5 % that it should meet is judged last
+    assert found.force_loop.mass == pytest.approx(mass, rel=0.05)
     assert found.force_loop.motor_gain == pytest.approx(gain, rel=0.01)
     assert found.sensors.position.delay == pytest.approx(0.005, abs=0.0007)
     assert found.sensors.position.noise == pytest.approx(0.00015, rel=0.1)
     assert Path("mine.toml").read_text() == text
     assert "already exists" in pto("calibrate", "mine.toml", "--out", "mine.toml", status=2).stderr
-    if found.force_loop.mass != pytest.approx(mass, rel=0.05):
-        pytest.xfail(f"the slider's mass should be within 5 % of {mass}, and comes out at {found.force_loop.mass}")
 
 
 @pytest.mark.slow

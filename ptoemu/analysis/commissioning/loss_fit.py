@@ -118,7 +118,9 @@ class LossFitter:
         def motor(s: Spectrum) -> Spectrum:
             return _below(s, self._highest) * np.exp(-s * late) / (1 + s * model.lag)
 
-        self._force, self._push = force[self._used], filtered(command, model.period, motor)[self._used]
+        push = filtered(command, model.period, motor)
+        self._force, self._push = force[self._used], push[self._used]
+        self._push_rate = np.gradient(push, model.period)[self._used]
         self._typical = float(np.abs(np.gradient(travel, model.period)).mean())  # speed
 
     def fit(self, mass: float, masses: Sequence[float] = ()) -> Losses:
@@ -139,7 +141,7 @@ class LossFitter:
             key=lambda each: self._solved(each, orders)[1].std(),
         )
         weights, rest, terms, acceleration = self._solved(figures, orders)
-        friction, damping, gain, viscous, offset, *cogs = weights.tolist()
+        friction, damping, gain, viscous, offset, _, *cogs = weights.tolist()
         # The share of acceleration that the other terms cannot explain. On a dry, free mass there is none.
         alone = acceleration - terms @ np.linalg.lstsq(terms, acceleration, rcond=None)[0]
         return Losses(
@@ -148,7 +150,7 @@ class LossFitter:
             friction=friction,
             viscous=viscous,
             offset=offset,
-            bristle_damping=damping,
+            bristle_damping=damping / figures.distance if figures.distance else 0.0,
             cogging=[complex(*pair) for pair in zip(cogs[:orders], cogs[orders : 2 * orders], strict=True)],
             distinct=bool(alone.std() > 0.15 * acceleration.std()),
             rest=float(rest.std()),
@@ -193,18 +195,29 @@ class LossFitter:
         else:  # each step slides at the mean speed since the sample before
             friction = bristles(np.diff(travel, prepend=travel[0]) / period, period, *figures[3:])
         friction, place = filtered(friction, period, lambda s: _below(s, self._highest)), travel[self._used]
-        damping = figures.distance * np.gradient(friction, period)
+        damping = np.gradient(friction, period)
         if figures.pitch:
             cogs = _waves(tau / figures.pitch * place, orders)
         else:
             knots = (place - place.min()) / np.ptp(place) * KNOTS
             cogs = np.maximum(0.0, 1 - np.abs(knots[:, None] - np.arange(1, KNOTS + 1)))
+        # The two rates take up what is wrong in the delays. A tenth of a millisecond would add 3 % to the mass.
         terms = np.column_stack(
-            [-friction[self._used], -damping[self._used], self._push, -speed, np.ones_like(speed), cogs]
+            [
+                -friction[self._used],
+                -damping[self._used],
+                self._push,
+                -speed,
+                np.ones_like(speed),
+                self._push_rate,
+                cogs,
+            ]
         )
         force = self._force + figures.mass * acceleration
         weights = _least_squares(terms, force)
-        for damper in (1, 3):  # neither the bristles' damping nor viscous friction can be negative
+        for damper in (
+            (3,) if figures.knee else (1, 3)
+        ):  # neither the bristles' damping nor viscous friction can be negative
             if weights[damper] < 0:
                 terms[:, damper] = 0.0
                 weights = _least_squares(terms, force)
