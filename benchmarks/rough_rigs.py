@@ -167,6 +167,19 @@ def wrong_sensors(folder: Path, seeds: range) -> None:
         row(name, str(len(runs)), str(len(runs) - len(passed)), f"{max(passed):.1%}" if passed else "")
 
 
+def belts(folder: Path, seeds: range) -> None:
+    """Never calibrated, with the resonance drawn from the range of a belt instead."""
+    print("\nA belt of 10 to 60 Hz\n")
+    row("Position on the", "Count", "Trips", "Damping", "Logged power", "Most ringing (N)")
+    drives = [rough(seed) | {"resonance_hz": 10 * 6 ** random.Random(seed).random()} for seed in seeds]
+    rigs = [rig_file(folder, f"belt-{drive['seed']}", drive) for drive in drives]
+    runs = on_all_cores(partial(run, settings={}, seconds=18), rigs)
+    for side in ("body", "motor"):
+        own = [each for each, drive in zip(runs, drives, strict=True) if drive["position_side"] == side]
+        trips, ringing = sum(bool(each["fault"]) for each in own), max(each.get("ringing", 0.0) for each in own)
+        row(side, str(len(own)), str(trips), spread(own, "damping"), spread(own, "power"), f"{ringing:.1f}")
+
+
 def main() -> None:
     parts = {
         "rough": ("1000 Hz", rough, 1000, False, 1.0),
@@ -175,7 +188,7 @@ def main() -> None:
         "encoder": ("An encoder alone, 1000 Hz", rough, 1000, True, 0.12),
     }
     parser = argparse.ArgumentParser()
-    parser.add_argument("parts", nargs="*", default=[*parts, "sensors"])
+    parser.add_argument("parts", nargs="*", default=[*parts, "sensors", "belts"])
     parser.add_argument("--first", type=int, default=1000)
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--keep", type=Path, help="a folder for the rig files and each rig's figures")
@@ -186,6 +199,9 @@ def main() -> None:
         for part in given.parts:
             if part == "sensors":
                 wrong_sensors(folder, range(given.first, given.first + max(given.count // 6, 1)))
+                continue
+            if part == "belts":
+                belts(folder, range(given.first, given.first + given.count))
                 continue
             title, plant, rate, alone, share = parts[part]
             seeds = range(given.first, given.first + max(round(share * given.count), 1))

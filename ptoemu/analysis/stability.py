@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from math import inf, tau
+from math import inf, pi, sqrt, tau
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ MOST_NOISE = 0.2  # rms of the command, in force tolerances; supervision takes a
 FAR = 1e4  # times a gain's natural size counts as unbounded
 RATTLING, RATTLING_INERTIA = 0.015, 0.25  # the proof's force error, and a share of the body's inertia
 FRICTION_LAG = 0.004  # s
+FRICTION_ERROR = 0.25  # of the friction that is made up for, where the rod hardly moves
 SHIFTS = (1.0, 0.9, 1.1)  # by which a measured resonance may move
 
 # What a rig that has not been measured may be like.
@@ -91,15 +92,21 @@ class LoopModel(Surrounded):
         loops, statics = self.loops, self.body.stiffness
         most_noise = MOST_NOISE * force_tolerance(self.settings) * self.settings.lever
 
-        # An emulated mass hands each knock of a loose joint back to the motor, which no linear model shows.
+        # A gain on acceleration hands each knock of a loose joint back to the motor, which no linear model shows.
+        # The damping has one too, through the lead.
         rattles = (found := self.settings.calibration) and found.rate_hz and found.force_error > RATTLING
         most_inertia = RATTLING_INERTIA * self.body.inertia if rattles else inf
+        tuning = self.settings.tuning(self.period)
+        lead = tuning.lead + tuning.filter_delay + self.settings.sensors.acceleration.lag
 
         def stable(gains: Mapping[str, float]) -> bool:
             damping, stiffness, inertia = (gains.get(name, 0.0) for name in ("damping", "stiffness", "inertia"))
-            if (stiffness < 0 and stiffness + statics <= 0) or inertia > most_inertia:
+            if (stiffness < 0 and stiffness + statics <= 0) or abs(inertia + lead * damping) > most_inertia:
                 return False
             if not all(loop.growth(damping, stiffness, inertia) < NEUTRAL for loop in loops):
+                return False
+            fed = self._fed_by_friction(stiffness, inertia) if quiet and stiffness > statics else 0.0
+            if fed and not loops[0].growth(damping - fed, stiffness, inertia) < NEUTRAL:
                 return False
             # Long before a stiff spring is unstable on paper, it rings with the position's noise and meets the slew
             # limit, which makes it so.
@@ -108,6 +115,20 @@ class LoopModel(Surrounded):
             return True
 
         return stable
+
+    def _fed_by_friction(self, stiffness: float, inertia: float) -> float:
+        """Making up for too much friction is a negative damping, which is the larger the smaller the motion.
+
+        This is its describing function for a spring that rings just enough to count as an oscillation.
+        """
+        loop, mass = self.settings.force_loop, self.body.inertia + inertia
+        if not (loop.friction_distance or loop.resonance_hz) or mass <= 0:
+            return 0.0
+        # Against a spring as stiff as the rig's own, the slider's speed is mostly stretch, which is known less well.
+        give = 1 / (loop.mass * (tau * loop.resonance_hz * self.settings.lever) ** 2) if loop.resonance_hz else 0.0
+        error = FRICTION_ERROR * loop.friction * (1 + stiffness * give)
+        relay = 4 / pi * error / (0.5 * force_tolerance(self.settings))
+        return relay * stiffness / sqrt((stiffness + self.body.stiffness) / mass)
 
     def stable_range(self, gains: Mapping[str, float], name: str) -> tuple[float, float] | None:
         """For one gain, with the others as given. None if no value of it is stable."""

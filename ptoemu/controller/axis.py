@@ -76,6 +76,8 @@ class Axis:
         stretch = loop.tuning.sensed_compliance
         if stretch:  # in a fault the load cell may be what went wrong
             stretch *= loop.expected if measured != measured or machine.fault else loop.force
+        if self.estimator.compliance:
+            self.estimator.allow_for(loop.expected, self.period)
         motion = self.estimator.update(time, dt, linkage.position(travel - stretch), sensed)
         rod, lever = linkage.travel_and_lever(motion.position)
         speed, acceleration = lever * motion.velocity, lever * motion.acceleration

@@ -47,7 +47,7 @@ class CrossCheck:
         self._position_filter, self._sensed_filter = filters.Filter([low, low]), filters.Filter([low, low])
         self._high_passes = [filters.Filter([high]) for _ in range(3)]
         self._recent: list[tuple[float, float]] = []
-        self._elapsed = self._positions = self._senseds = self._disagreed = self._fresh = 0.0
+        self._elapsed = self._positions = self._senseds = self._disagreed = self._fresh = self._slack = 0.0
         self._count = 0
         self._moments = [0.0] * 6
         self.gain, self.drag = 1.0, 0.0
@@ -55,8 +55,8 @@ class CrossCheck:
         self.correcting = self.set_aside = False
         self.news: tuple[str, bool] | None = None  # for an event, and whether the user should be told as well
 
-    def add(self, dt: float, position: float, sensed: float) -> bool:
-        """Both are the body's, and either may be NaN. Returns whether a block has ended."""
+    def add(self, dt: float, position: float, sensed: float, slack: float = 0.0) -> bool:
+        """Both are the body's, and may be NaN. Position may be off by `slack`. Returns whether a block has ended."""
         if position == position and sensed == sensed:
             self._positions += position
             self._senseds += sensed
@@ -64,6 +64,7 @@ class CrossCheck:
         self._elapsed += dt
         if self._elapsed < self._due:
             return False
+        self._slack = slack
         if self._count and self._elapsed < 1.5 * self._step:
             self._take(self._positions / self._count, self._senseds / self._count)
         else:
@@ -108,7 +109,10 @@ class CrossCheck:
             gain = min(max((sa * vv - va * sv) / (ss * vv - sv * sv + 1e-300), LEAST_GAIN), MOST_GAIN)
             drag = min(max((va - gain * sv) / vv, -MOST_DRAG), MOST_DRAG)
         left = aa + gain * (gain * ss - 2 * sa) + drag * (drag * vv + 2 * gain * sv - 2 * va)
-        most = max(UNEXPLAINED**2 * aa, floors.disagreement**2) * (0.25 if self.set_aside else 1.0)
+        stretched = 0.5 * (self._slack * aa / vv) ** 2 if moving else 0.0
+        most = max(UNEXPLAINED**2 * aa, floors.disagreement**2, min(stretched, 0.5 * aa)) * (
+            0.25 if self.set_aside else 1.0
+        )
         if self.set_aside != (left > most):
             self.set_aside = not self.set_aside
             words = "disagrees with position beyond correcting" if self.set_aside else "agrees with position again"

@@ -2,7 +2,7 @@
 
 from math import inf, nan
 
-from ptoemu.controller.cross_check import CrossCheck
+from ptoemu.controller.cross_check import MEMORY, CrossCheck
 from ptoemu.controller.filter_design import Gains
 from ptoemu.controller.motion import Motion
 from ptoemu.controller.sensors import GRAVITY, Mount
@@ -11,6 +11,7 @@ ACCELERATION_HOLD = 0.02  # s; a wave-driven acceleration changes by about a ten
 MOST_WEIGHT = 8.0  # samples that one may stand for; it is no less noisy than any other
 LONGEST_ASTRAY = 0.15  # s; no impact keeps the filter astray for this long, so it is the bias that is wrong
 RELEARNING, RELEARNING_SHARE = 1.0, 0.15  # s, and of the fast filter's gain, which whole would leave the bias noisy
+SOFT_BELT = 4.0  # times as far astray may position be on one, since friction alone stretches it
 LONGEST_COAST = 0.25  # s; beyond a quarter of a wave period a prediction is worse than a fresh start
 
 
@@ -23,7 +24,7 @@ class Estimator:
     __slots__ = (
         *("_a", "_alone", "_delay", "_fused", "_lag", "_mount", "_position_age", "sensed_age", "_v", "_x"),
         *("_held", "_jump", "_astray", "_astray_since", "_astray_at", "_relearn_until", "_coupling", "_blocked"),
-        *("bias", "cross_check", "gains", "motion"),
+        *("_missed_at", "_widest", "compliance", "bias", "cross_check", "gains", "motion", "slack"),
     )
 
     def __init__(
@@ -37,8 +38,13 @@ class Estimator:
         astray: float = inf,
         coupling: float = 0.0,
         cross_check: CrossCheck | None = None,
+        compliance: float = 0.0,
     ) -> None:
-        """`delay` is that of position behind the accelerometer, and `coupling` its high-pass corner in rad/s."""
+        """`delay` is that of position behind the accelerometer, and `coupling` its high-pass corner in rad/s.
+
+        `compliance` is the most that position may be off for each unit of the motor's force.
+        """
+        self.compliance, self._widest = compliance, astray * (SOFT_BELT if compliance else 1.0)
         self._coupling, self._blocked, self.cross_check = coupling, 0.0, cross_check
         self._delay, self._lag, self._jump, self._astray = delay, lag, jump, astray
         self._alone = alone
@@ -46,12 +52,14 @@ class Estimator:
         self._mount = mount
         self.sensed_age = self._position_age = inf
         self._x = self._v = self._a = self._held = self.bias = 0.0
-        self._astray_since = self._astray_at = self._relearn_until = -inf
+        self._astray_since = self._astray_at = self._relearn_until = self._missed_at = -inf
+        self.slack = 0.0  # by which a spring that has not been measured may now put position off
         self.motion = Motion()
 
     def update(self, time: float, dt: float, position: float, sensed: float) -> Motion:
         """Advance by `dt`. `position` is the body's and `sensed` the accelerometer's; either may be NaN."""
         if self._position_age + dt > LONGEST_COAST:
+            self._missed_at = time if self._position_age < inf else -inf
             self._restart(dt, position, sensed)
         else:
             self._advance(time, dt, position, sensed)
@@ -60,6 +68,10 @@ class Estimator:
         motion.velocity = self._v + lag * self._a
         motion.position = self._x + 0.5 * lag * (self._v + motion.velocity)
         return motion
+
+    def allow_for(self, force: float, dt: float) -> None:
+        """The motor's. The allowance follows its peaks, and fades as the cross-check forgets."""
+        self.slack = max(self.compliance * abs(force), self.slack * (1.0 - dt / MEMORY))
 
     def forget(self) -> None:
         """Begin again from the next position."""
@@ -78,7 +90,7 @@ class Estimator:
             sample = mount.acceleration(sensed, x)
             if check := self.cross_check:
                 believed = check.set_aside or abs(sample - self.bias - before) <= 2 * self._jump
-                if check.add(dt, position, sample if believed else nan) and check.set_aside:
+                if check.add(dt, position, sample if believed else nan, self.slack) and check.set_aside:
                     self.bias = check.mean  # ready for when it is taken back
                 sample = nan if check.set_aside else check.gain * (sample - self.bias) + check.drag * v
             else:
@@ -91,6 +103,8 @@ class Estimator:
             x += 0.5 * self._held * change
             v += change
             self.sensed_age = self._held = 0.0
+        else:
+            self._missed_at = time
 
         if position == position:
             gains = self._fused if self.sensed_age <= ACCELERATION_HOLD else self._alone
@@ -98,6 +112,9 @@ class Estimator:
             error = position - (x - delay * (v - 0.5 * delay * after))
             # After an impact that the accelerometer missed, the slow filter would stay wrong for half a second.
             if astray := abs(error) > self._astray:
+                # Unless it has missed something, it is trusted over a soft belt, which the fast filter would ring.
+                astray = abs(error) > self._widest + self.slack or time - self._missed_at < RELEARNING
+            if astray:
                 self._note_astray(time)
             if astray or time < self._relearn_until:
                 gains = self._alone

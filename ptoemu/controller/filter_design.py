@@ -10,6 +10,7 @@ class EstimatorSettings(Settings):
     bias_drift: Positive = 0.002
     jerk: Positive = 3.0
     stretch: NonNegative | None = None
+    compliance: NonNegative | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -92,4 +92,5 @@ class ControlSettings(Settings):
         # A second's mean of the accelerometer's noise is far below these, and so is a stuck slider's ringing.
         floors = Floors(2.0 * astray, 0.03 / mount.radius, 0.1 / mount.radius)
         check = CrossCheck(period, delay, floors)
-        return Estimator(delay, alone, fused, mount, lag, jump / mount.radius, astray, coupling, check)
+        compliance = (self.estimator.compliance or 0.0) / self.lever
+        return Estimator(delay, alone, fused, mount, lag, jump / mount.radius, astray, coupling, check, compliance)

@@ -70,8 +70,10 @@ def force_loops(settings: ControlSettings, knowledge: Knowledge) -> list[Control
         assert settings.calibration is not None
         choices = [settings.calibration.design]
     else:
-        if settings.estimator.stretch is None and settings.limits:
-            estimator = settings.estimator.model_copy(update={"stretch": STRETCH * settings.limits.stroke})
+        if limits := settings.limits:
+            # No belt is so soft that the whole force would stretch it by more than the stroke.
+            doubts = {"stretch": STRETCH * limits.stroke, "compliance": limits.stroke / limits.force}
+            estimator = settings.estimator.model_copy(update=doubts | settings.estimator.model_dump(exclude_none=True))
             settings = settings.model_copy(update={"estimator": estimator})
         choices = [
             FeedbackSettings(kp=0.0, ki=CAUTIOUS_KI, smoothing_hz=corner, trim=loop.ki is None)

@@ -194,3 +194,20 @@ def test_a_new_scale_ends_the_design_that_was_made_with_the_old_one():
     report = pto_json("calibrate", "rig.toml", "--sensor=force", "--points=weights.csv")
     check = check_of(report["file"])[0]
     assert (check.knowledge, check.settings.force_loop.motor_gain) == (Knowledge.UNKNOWN, 1)
+
+
+@pytest.mark.parametrize("seed", [107, 109])
+def test_a_soft_belt_behind_the_motors_encoder_is_stable_before_it_is_measured(seed):
+    plant = draw(seed) | {"resonance_hz": 11.0, "damping_ratio": 0.02, "position_side": "motor"}
+    found = simulate(load_rig(rough_rig(**plant), {"loop.duration": 7, "sea.ramp": 2}))
+    assert found.fault is None
+    assert np.abs(found.record.read(["true_force"])["true_force"]).max() < 4
+
+
+@pytest.mark.slow
+def test_knocks_that_a_slow_amplifier_hides_still_narrow_the_stable_range():
+    report = pto_json("calibrate", rough_rig(**draw(1002)))
+    limits = next(each for each in report["items"] if each["item"] == "stable range")["values"]
+    for gain, side in (("damping", 1), ("inertia", 0), ("inertia", 1)):
+        gains = reactive(**{"damping": 10, gain: 0.7 * limits[gain][side]})
+        assert simulate(load_rig(report["file"], gains | {"sea.ramp": 2, "loop.duration": 8})).fault is None, gain

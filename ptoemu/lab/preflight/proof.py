@@ -10,14 +10,18 @@ from scipy import ndimage
 from ptoemu.analysis.findings import Finding, Verdict, judged
 from ptoemu.analysis.response import noise_level
 from ptoemu.analysis.stability import LoopModel
+from ptoemu.controller.settings import ControlSettings
 from ptoemu.lab.assumptions import Knowledge
 from ptoemu.lab.gain_check import JUDGED, GainCheck
+from ptoemu.lab.preflight.response import rod_acceleration
 from ptoemu.lab.preflight.sway import FADE, FIRST_FORCE, FIRST_TRAVEL, START, Sway
 from ptoemu.lab.trials import Taken, TrialError, Trials
 
 PULSE, PULSE_AT = 0.2, 0.5  # s
 SINE = 9.0  # s
 RATTLE = 0.02  # s; smoothing over this takes it out
+KNOCK = 4.0  # standard deviations of the noise
+QUARTILE = 0.6745  # of a normal distribution
 MOST_OVERSHOOT, MOST_LEFT, MOST_RINGING = 0.6, 0.1, 0.1
 NOTED_ERROR, MOST_ERROR = 0.05, 0.25
 
@@ -51,15 +55,26 @@ def prove(trials: Trials, sways: dict[str, Sway], again: bool) -> list[Finding]:
         if "force" not in taken.sensors:
             found.append(Finding("slow sine", "pass", "it ran without ringing", axis=axis))
             continue
-        found.append(_sine_response(axis, taken.since(START + FADE + 1)))
+        steady = taken.since(START + FADE + 1)
+        found.append(_sine_response(axis, steady, _knocks(trials.rig.axes[axis], sways[axis], steady)))
     return found
 
 
-def _sine_response(axis: str, taken: Taken) -> Finding:
+def _knocks(settings: ControlSettings, sway: Sway, taken: Taken) -> float:
+    """The rms force of a loose joint's knocks, by the accelerometer. A slow amplifier hides them from the load cell."""
+    if "acceleration" not in taken.sensors:
+        return 0.0
+    force = sway.mass * rod_acceleration(settings, taken.sensors["acceleration"], taken.sensors["position"])
+    fast = force - ndimage.gaussian_filter1d(force, RATTLE / (taken.time[1] - taken.time[0]))
+    noise = float(np.median(np.abs(fast))) / QUARTILE
+    return float(np.sqrt(np.mean(fast**2 * (np.abs(fast) > KNOCK * noise))))
+
+
+def _sine_response(axis: str, taken: Taken, knocks: float) -> Finding:
     """Play makes a rig rattle under any controller, so only the error at the waves' frequencies can fail the design."""
     miss, size = taken.force - taken.target, np.std(taken.target)
     slow = ndimage.gaussian_filter1d(miss, RATTLE / (taken.time[1] - taken.time[0]))
-    error, slow_error = float(miss.std() / size), float(slow.std() / size)
+    error, slow_error = float(max(miss.std(), knocks) / size), float(slow.std() / size)
     verdict: Verdict = "pass" if error <= NOTED_ERROR else "note" if slow_error <= MOST_ERROR else "fail"
     advice = "Look for play in the joints, a slow load cell amplifier, or a low loop.rate_hz." * (verdict != "pass")
     return Finding("slow sine", verdict, f"force error {error:.1%} rms", advice, axis, {"force_error": error})
