@@ -83,9 +83,10 @@ class LoopModel(Surrounded):
         )
         return replace(self, plants=(settings, *plants))
 
-    def without_feedback_or_accelerometer(self) -> "LoopModel":
-        """The worst that a fall-back may have to work with."""
-        bare = _with_loop(_with_sensor(self.settings, "acceleration", enabled=False), enabled=False)
+    def in_a_fault(self, accelerometer: bool) -> "LoopModel":
+        """A fall-back has no force feedback, and may have lost the accelerometer too."""
+        enabled = accelerometer and self.settings.sensors.acceleration.enabled
+        bare = _with_loop(_with_sensor(self.settings, "acceleration", enabled=enabled), enabled=False)
         return replace(self, settings=bare, falling_back=True)
 
     def judge(self, quiet: bool = True) -> Callable[[Mapping[str, float]], bool]:

@@ -2,19 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf, tau
+from math import inf, sqrt, tau
 
 from ptoemu.controller.axis import Axis
 from ptoemu.controller.force_loop import ForceLoop
+from ptoemu.controller.free_motion import FreeMotion
 from ptoemu.controller.gains import GainBlend
+from ptoemu.controller.guard import Bounds, Guard
 from ptoemu.controller.laws.common import Means
 from ptoemu.controller.laws.prescribed import BodyFigures, Servo, VirtualFloat
 from ptoemu.controller.laws.signals import Signal
+from ptoemu.controller.letting_go import LettingGo
 from ptoemu.controller.limits import Cap, Limiter, LimitSettings
+from ptoemu.controller.polarity_watch import PolarityWatch
 from ptoemu.controller.screen import Channel, JumpScreen, SpikeScreen
+from ptoemu.controller.sensors import Sensor
 from ptoemu.controller.settings import ControlSettings
+from ptoemu.controller.soft_stop import STOP_TIME, SoftStop
 from ptoemu.controller.states import Reaction, StateMachine
-from ptoemu.controller.supervision import STOP_TIME, SoftStop, Supervisor, Thresholds
+from ptoemu.controller.supervision import LONGEST_DROPOUT, Supervisor, Thresholds
 from ptoemu.controller.tuning import build_bristles, build_cogging, build_excitation
 from ptoemu.errors import SettingError
 
@@ -23,6 +29,8 @@ FORCE_JUMP = 0.1  # of limits.force
 AUTHORITY = 3.0  # force tolerances that the integral may add; enough to show a dead motor, too little to do harm
 FASTEST_SERVO, FASTEST_SERVO_ALONE = 60.0, 15.0  # rad/s, with an accelerometer and without
 LOWEST_OSCILLATION = 3.0  # Hz
+GUARD_BLOCK = 0.02  # s
+FEWEST_BLOCKS = 10  # in a cycle of the lowest frequency at which polarity is judged
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,8 @@ class Surroundings:
     """What the controller cannot work out from its own tables."""
 
     body: BodyFigures | None = None
+    resonant: BodyFigures | None = None  # the body with its added mass and radiation at its natural frequency
+    longest_gap: float = 0.1
     fallback_damping: float = 0.0
     wave_hz: float = 0.0
     recording: Signal | None = None
@@ -109,12 +119,16 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
     jumps = JumpScreen(sensors.position.max_jump or 10 * sensors.position.noise, 2 * limits.top_speed())
     spikes = SpikeScreen(sensors.force.max_jump or max(FORCE_JUMP * limits.force, tolerance))
     most_command = limits.force / max(tuning.motor_gain, 1.0)
+
+    def channel(sensor: Sensor, screen: JumpScreen | SpikeScreen | None) -> Channel:
+        return Channel(sensor.calibration(), screen if screened else None, period)
+
     axis = Axis(
         name=name,
         period=period,
-        position_sensor=Channel(sensors.position.calibration(), jumps if screened else None),
-        accelerometer=Channel(sensors.acceleration.calibration()) if sensors.acceleration.enabled else None,
-        load_cell=Channel(sensors.force.calibration(), spikes if screened else None) if sensors.force.enabled else None,
+        position_sensor=channel(sensors.position, jumps),
+        accelerometer=channel(sensors.acceleration, None) if sensors.acceleration.enabled else None,
+        load_cell=channel(sensors.force, spikes) if sensors.force.enabled else None,
         linkage=settings.linkage.build(),
         estimator=settings.build_estimator(period, screened),
         law=law,
@@ -132,6 +146,7 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
         machine=StateMachine(limits.ramp, safety.most_trips),
         fallback_damping=around.fallback_damping,
         when_blind=Reaction[safety.when_blind.upper()],
+        most_force=limits.force,
         fallback_force=limits.continuous_force or inf,
         force_sign=-1.0 if settings.hybrid else 1.0,
         means=means,
@@ -141,22 +156,59 @@ def build_axis(name: str, settings: ControlSettings, period: float, around: Surr
         law_channels=around.law_channels,
     )
     if around.supervised:
-        thresholds = Thresholds(
-            period=period,
-            stroke=limits.stroke,
-            speed=limits.top_speed(),
-            travel_unseen=max(10 * sensors.position.noise, 0.01 * limits.stroke),
-            force_tolerance=tolerance,
-            oscillation_hz=safety.oscillation_hz
-            or max(LOWEST_OSCILLATION, 3 * around.wave_hz, 2 * settings.law.highest_hz()),
-            continuous_force=limits.continuous_force,
-            thermal_time=limits.thermal_time,
-            longest_gap=safety.longest_gap,
-            most_missed=safety.most_missed,
-            when_blind=axis.when_blind,
-        )
-        axis.supervisor = Supervisor(thresholds, axis.trip, axis.note)
+        axis.supervisor = Supervisor(_thresholds(settings, period, around), axis.trip, axis.note)
+        axis.guard, axis.letting_go = _guard(axis, settings, around)
     return axis
+
+
+def _thresholds(settings: ControlSettings, period: float, around: Surroundings) -> Thresholds:
+    limits, safety = settings.limits or NO_LIMITS, settings.safety
+    return Thresholds(
+        period=period,
+        force=limits.force,
+        stroke=limits.stroke,
+        speed=limits.top_speed(),
+        travel_unseen=max(10 * settings.sensors.position.noise, 0.01 * limits.stroke),
+        force_tolerance=force_tolerance(settings),
+        following_error=safety.following_error or 0.25 * limits.stroke,
+        oscillation_hz=safety.oscillation_hz
+        or max(LOWEST_OSCILLATION, 3 * around.wave_hz, 2 * settings.law.highest_hz()),
+        longest_gap=safety.longest_gap or around.longest_gap,
+        longest_dropout=max(LONGEST_DROPOUT, around.longest_gap + 0.05),
+        most_missed=safety.most_missed,
+        when_blind=Reaction[safety.when_blind.upper()],
+    )
+
+
+def _guard(axis: Axis, settings: ControlSettings, around: Surroundings) -> tuple[Guard, LettingGo]:
+    limits, period, squared = settings.limits or NO_LIMITS, axis.period, settings.lever**2
+    body, tolerance, position = around.resonant, force_tolerance(settings), settings.sensors.position
+    natural_hz = sqrt(body.stiffness / body.inertia) / tau if body else 0.0
+    lowest_hz = max(LOWEST_OSCILLATION, 3 * around.wave_hz, 2.5 * natural_hz)
+    block = period * max(1, int(min(GUARD_BLOCK, 1 / (FEWEST_BLOCKS * lowest_hz)) / period + 1e-9))
+    polarity = None
+    if block * lowest_hz * FEWEST_BLOCKS < 1.01:
+        tuning = settings.tuning(period)
+        stretches = bool(settings.estimator.compliance) or position.compliance > tuning.sensed_compliance
+        mass = around.body.inertia / squared if around.body else 0.0
+        delay = tuning.lead - period + position.delay
+        polarity = PolarityWatch(block, lowest_hz, max(delay, 0.0), 0.4 * tolerance, mass, stretches)
+    at_motor = body and BodyFigures(body.inertia / squared, body.stiffness / squared, body.damping / squared)
+    free = FreeMotion(at_motor, limits.stroke, around.wave_hz, block)
+    bounds = Bounds(
+        period=period,
+        block=block,
+        force=limits.force,
+        slew=limits.top_slew(),
+        stroke=limits.stroke,
+        continuous_force=limits.continuous_force or inf,
+        thermal_time=limits.thermal_time,
+        probe_force=1.5 * tolerance,
+        probe_hz=1.5 * lowest_hz,
+        when_blind=axis.when_blind,
+    )
+    guard = Guard(bounds, axis.machine, polarity, free, axis.trip, axis.note)
+    return guard, LettingGo(axis.machine, free, limits.ramp, settings.safety.let_go_after, axis.report_letting_go)
 
 
 def _soft_stop(settings: ControlSettings, period: float, around: Surroundings) -> SoftStop:

@@ -32,6 +32,11 @@ class Controller:
         """No force is on, and none is on its way."""
         return not any(axis.machine.level or axis.machine.ramping or axis.command for axis in self.axes)
 
+    @property
+    def waiting(self) -> bool:
+        """For the waves to stop, before it lets go."""
+        return any(axis.letting_go and axis.letting_go.waiting for axis in self.axes)
+
     def plan(self, order: Event) -> None:
         """Have an order carried out at its `time`, before any that was planned for the same moment."""
         self._schedule = sorted([order, *self._schedule[::-1]], key=lambda each: each["time"])[::-1]
@@ -44,13 +49,12 @@ class Controller:
             if order.get("axis") not in (None, axis.name):
                 continue
             if kind == "arm":
-                axis.machine.arm()
+                axis.arm()
             elif kind in ("stop", "disarm"):
-                axis.machine.stop()
+                # When an offline run ends, its waves end with it.
+                axis.stop(bool(order.get("now")) or (order.get("reason") == "end" and not order.get("live")))
             elif kind == "clear":
-                axis.machine.clear()
-                if axis.machine.locked:
-                    axis.note("The rig is locked out, so the fault stays. Find its cause, then start a new run.", True)
+                axis.clear()
             elif kind == "trip" and not (order.get("for_another") and axis.independent):
                 axis.trip(
                     order["cause"],
@@ -89,5 +93,5 @@ class Controller:
             self._states[index] = state
             self.events.append({"kind": "state", **stamp, "state": state.name.lower()})
             for other in self.axes if state is State.FAULT else ():
-                if not other.independent:
+                if not (other.independent or other.machine.fault):
                     other.trip(f"Axis {axis.name} has a fault.", Reaction.DAMP)

@@ -1,6 +1,7 @@
 """Changing a law's gains during a run without a jump in force."""
 
-from ptoemu.controller.laws.common import GAINS, Gains, Law
+from ptoemu.controller.laws.common import GAINS, Gains
+from ptoemu.controller.laws.law import Law
 
 
 class GainBlend:

@@ -21,6 +21,9 @@ class Hardware(Protocol):
     def hold(self, axis: str) -> None:
         """Have that axis's drive hold its position, and ignore its commands from now on."""
 
+    def switch_off_axis(self, axis: str) -> None:
+        """Begin to switch that axis's drive off, for the rest of the run."""
+
     def extras(self) -> Sequence[float]:
         """Channels that the controller does not use, as of the last read."""
 
@@ -50,6 +53,8 @@ def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: 
     # Two ticks to spare, so that the last command of a full run is zero.
     ramp_out_at = max(plan.ticks - round(plan.ramp * rate) - 2, plan.ticks // 2)
     end, ending, lingered = plan.ticks, False, 0
+    planned_end: Event | None = {"kind": "stop", "reason": "end"}
+    live = {"live": True} if plan.live else {}
     while True:
         tick = clock.wait()
         if tick >= end and controller.at_rest:
@@ -60,13 +65,14 @@ def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: 
             controller.obey(time, hardware.alarms.pop(0))
         for order in outside.orders():
             if order["kind"] == "stop":
-                end, ending = min(end, tick + 1), True
+                end, ending, order = min(end, tick + 1), True, order | live
             elif order["kind"] == "arm" and ending:
                 continue
             controller.obey(time, order)
-        if tick >= ramp_out_at and not ending:
-            ending = True
-            controller.obey(time, {"kind": "stop", "reason": "end"})
+        if tick >= ramp_out_at and planned_end:
+            if not ending or (controller.waiting and not live):
+                controller.obey(time, planned_end | live)
+            ending, planned_end = True, None
         row = controller.tick(time, readings)
         hardware.write(controller.commands)
         outside.record([time, *row, *hardware.extras(), *clock.timing()])
@@ -75,6 +81,8 @@ def run_loop(controller: Controller, hardware: Hardware, clock: Clock, outside: 
             for event in controller.events:
                 if event["kind"] == "fault" and event["reaction"] == "hold":
                     hardware.hold(event["axis"])
+                elif event["kind"] == "fault" and event["reaction"] == "drive_off":
+                    hardware.switch_off_axis(event["axis"])
                 outside.report(event)
             controller.events.clear()
         lingered = lingered + 1 if controller.faulted and controller.at_rest else 0

@@ -9,6 +9,7 @@ from ptoemu.controller.sensors import Calibration
 
 CREEP = 0.01  # share of the allowance that a rejected position adds
 NOISE_MEMORY = 0.2  # s
+LONGEST_STEP = 0.02  # s of a stall that are held against a sensor
 
 
 class JumpScreen:
@@ -58,12 +59,15 @@ class SpikeScreen:
 
 class Channel:
     __slots__ = (
-        *("_bend", "_calibration", "_gap", "_last", "_resolution", "_roughness", "_step", "screen"),
+        *("_bend", "_calibration", "_gap", "_last", "_longest", "_resolution", "_roughness", "_step", "screen"),
         *("lost_for", "noisy", "still_for", "trouble"),
     )
 
-    def __init__(self, calibration: Calibration, screen: JumpScreen | SpikeScreen | None = None) -> None:
+    def __init__(
+        self, calibration: Calibration, screen: JumpScreen | SpikeScreen | None = None, period: float = inf
+    ) -> None:
         self._calibration, self.screen = calibration, screen
+        self._longest = max(period, LONGEST_STEP)
         self._last, self._resolution = nan, inf
         self._gap = self._step = self._bend = self._roughness = 0.0
         self.lost_for = 0.0  # s since the last usable sample
@@ -86,12 +90,12 @@ class Channel:
             self.trouble = "no reading" if raw != raw else "a reading out of range"
             self._gap += dt
         elif self.screen is None or self.screen.passes(value, dt, self._gap):
-            self._follow(value, dt + self.lost_for)
+            self._follow(value, (dt if dt < self._longest else self._longest) + self.lost_for)
             self.lost_for = self._gap = 0.0
             return value
         else:
             self.trouble, self._gap = "an impossible jump", 0.0
-        self.lost_for += dt
+        self.lost_for += min(dt, self._longest)
         return nan
 
     def _follow(self, value: float, dt: float) -> None:

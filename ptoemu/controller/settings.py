@@ -13,8 +13,8 @@ from ptoemu.controller.laws.prescribed_settings import HybridSettings
 from ptoemu.controller.laws.settings import LawSettings
 from ptoemu.controller.limits import LimitSettings
 from ptoemu.controller.linkage import HingeSettings, LinkageSettings
+from ptoemu.controller.safety_settings import SafetySettings
 from ptoemu.controller.sensors import SensorSettings
-from ptoemu.controller.supervision import SafetySettings
 from ptoemu.controller.tuning import Tuning
 from ptoemu.errors import SettingError
 from ptoemu.settings import Settings

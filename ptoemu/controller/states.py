@@ -27,13 +27,17 @@ class Reaction(IntEnum):
 class StateMachine:
     """`level` goes smoothly between 0 (no force) and 1 (all of it). A fault latches until it is cleared."""
 
-    __slots__ = ("_clearing", "_progress", "_ramp", "_trips_left", "fault", "level", "ramping", "reaction", "state")
+    __slots__ = (
+        *("_clearing", "_progress", "_ramp", "_trips_left"),
+        *("fault", "level", "ramping", "reaction", "state", "stopping"),
+    )
 
     def __init__(self, ramp: float, most_trips: int) -> None:
         self._ramp = ramp
         self._trips_left = most_trips
         self._progress = 0.0
         self._clearing = False
+        self.stopping = False  # the force has been ordered off, though it may not be fading yet
         self.ramping = 0  # +1 in, -1 out
         self.level = 0.0
         self.state = State.IDLE
@@ -47,18 +51,20 @@ class StateMachine:
     def count_trips(self, trips: int) -> None:
         self._trips_left -= trips
 
-    def arm(self) -> None:
-        if self.state in (State.IDLE, State.RAMP_OUT):
-            self.state, self.ramping = State.RAMP_IN, 1
+    def arm(self) -> bool:
+        """Returns whether it could."""
+        if armed := self.state in (State.IDLE, State.RAMP_OUT):
+            self.state, self.ramping, self.stopping = State.RAMP_IN, 1, False
+        return armed
 
     def stop(self) -> None:
         if self.state is not State.IDLE:
-            self.ramping = -1
+            self.ramping, self.stopping = -1, True
             if self.state is not State.FAULT:
                 self.state = State.RAMP_OUT
 
     def trip(self, cause: str, reaction: Reaction) -> bool:
-        """The first cause is the one kept. Returns whether anything changed."""
+        """The first cause is the one kept. Returns whether the reaction changed."""
         if reaction <= self.reaction:
             return False
         if self.fault is None:
@@ -70,18 +76,20 @@ class StateMachine:
             self.ramping = 0
         return True
 
-    def clear(self) -> None:
+    def clear(self) -> bool:
         """Ramp out what force is left, then unlatch. The rig is then idle: nothing re-arms by itself."""
-        if self.state is State.FAULT and not self.locked:
-            self._clearing, self.ramping = True, -1
+        if clearing := self.state is State.FAULT and not self.locked:
+            self._clearing = True
+            self.stop()
+        return clearing
 
     def advance(self, dt: float) -> None:
         progress = self._progress + self.ramping * dt / self._ramp
         if not 1e-9 < progress < 1 - 1e-9:  # the margin absorbs the rounding of summed ticks
             progress, self.ramping = float(self.ramping > 0), 0
-            if self._clearing:
+            if self._clearing and not progress:
                 self.fault, self.reaction, self._clearing = None, Reaction.NONE, False
-            if self.fault is None:
+            if self.fault is None and not (progress and self.stopping):
                 self.state = State.RUNNING if progress else State.IDLE
         self._progress = progress
         self.level = progress * progress * (3 - 2 * progress)

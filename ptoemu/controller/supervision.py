@@ -1,82 +1,45 @@
-"""Watches one axis in every tick, rides through what is brief, and trips on what lasts. Everything is at the motor."""
+"""Watches one axis while its force is on, rides through what is brief, and trips on what lasts. All is at the motor."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from math import inf, nan
 
-from pydantic import Field
-
+from ptoemu.controller.guard import NOTE_INTERVAL
 from ptoemu.controller.screen import Channel
 from ptoemu.controller.states import Reaction
-from ptoemu.settings import NonNegative, Positive, Settings
 
-LONGEST_DROPOUT = 0.15  # s; a link gives up sooner, and can name the cause better
+LONGEST_DROPOUT = 0.15  # s, with the default stall tolerance; a link gives up sooner, and can name the cause better
 FROZEN_AFTER = 0.1
+AFTER_A_STALL = 0.05  # s in which missing readings are put down to it
 DEAD_RECKONING = 0.25  # s for which the accelerometer alone can be trusted to say that the body has moved
+BIAS_KNOWN = 1.5  # s into the run; until then the accelerometer's bias would pass for motion
+MUST_MOVE = 4.0  # force tolerances; no friction holds against so large a change
+STUCK_FOR = 0.5  # s; waves can keep a servo still for less
 TOO_FAST_FOR = 0.005
 NOT_FOLLOWING_FOR = 0.04
+LAGGING_FOR = 0.1
 SWINGS = 10
 LIMITED_SWING = 0.3  # of the tolerance; the slew limit keeps the fastest oscillations small
-STOP_TIME = 0.05  # s; as long as the default slew takes to reach full force
 LONGEST_AT_STOP = 2.0
-HEAT_WARNING = 0.8
-NOTE_INTERVAL = 5.0  # s between two events of one kind
 CHECK_ADVICE = "Run pto check, which tells which."
 RESONANCE_ADVICE = "Run pto calibrate, which measures it and designs the filters, and leave out any gains of your own."
-
-
-class SafetySettings(Settings):
-    damping: NonNegative | None = None
-    when_blind: Literal["release", "preload", "hold"] = "release"
-    on_other_fault: Literal["damp", "continue"] = "damp"
-    soft_stop: Annotated[float, Field(ge=0.3, le=1)] = 0.85
-    force_tolerance: Positive | None = None
-    oscillation_hz: Positive | None = None
-    longest_gap: Positive = 0.1
-    most_missed: Annotated[float, Field(gt=0, le=1)] = 0.75
-    most_trips: Annotated[int, Field(ge=1)] = 3
-    linger: NonNegative = 1.0
-    allow_unstable: bool = False
+STUCK = "The force changes and the position does not, so its sensor is frozen or the rod is jammed."
 
 
 @dataclass(frozen=True, slots=True)
 class Thresholds:
     period: float
+    force: float
     stroke: float
     speed: float
     travel_unseen: float  # how far the body may move while its position reads the same
     force_tolerance: float
+    following_error: float
     oscillation_hz: float
-    continuous_force: float | None
-    thermal_time: float
     longest_gap: float
+    longest_dropout: float
     most_missed: float
     when_blind: Reaction
-
-
-@dataclass(slots=True)
-class SoftStop:
-    """A spring on where the rod will soon be, so it brakes the sooner the faster that comes, and never pulls.
-
-    The law's outward push fades over the same depth.
-    """
-
-    start: float
-    depth: float
-    stiffness: float
-    look_ahead: float = STOP_TIME
-    pressed: bool = False
-
-    def force(self, wanted: float, travel: float, speed: float) -> float:
-        ahead = travel + self.look_ahead * speed
-        self.pressed = not -self.start <= ahead <= self.start
-        if not self.pressed:
-            return wanted
-        side = 1.0 if ahead > 0 else -1.0
-        inside = side * ahead - self.start
-        if side * wanted > 0:
-            wanted *= max(0.0, 1 - inside / self.depth)
-        return wanted - side * self.stiffness * inside
 
 
 class Supervisor:
@@ -88,65 +51,110 @@ class Supervisor:
     ) -> None:
         """`note` takes the text of an event, and whether the user should be told as well."""
         self._limits, self._trip, self._note = thresholds, trip, note
-        self.heat = 0.0  # 1 is the temperature that the continuous force settles at
+        self._late = 1.5 * thresholds.period
+        self.reset()
+
+    def reset(self) -> None:
         self._time = 0.0
         self._located = False
         self._noted: dict[str, float] = {}
-        self._missed = self._too_fast = self._at_stop = self._not_following = 0.0
+        self._stalled_at = -inf
+        self._missed = self._too_fast = self._at_stop = self._not_following = self._lagging = 0.0
         self._drift = self._drift_speed = self._drift_time = 0.0
+        self._command = self._command_when_still = 0.0
+        self._stuck_since, self._stuck_at = 0.0, (nan, nan, nan)
         self._extreme = self._turned_at = 0.0
         self._side, self._swings = 1.0, 0
         self._miss, self._reversals, self._missing_since = 0.0, 0, 0.0
 
     def _remark(self, topic: str, text: str, serious: bool = False) -> None:
-        if self._time >= self._noted.get(topic, 0.0):
+        if self._time >= self._noted.get(topic, 0.0) and self._time > self._stalled_at + AFTER_A_STALL:
             self._noted[topic] = self._time + NOTE_INTERVAL
             self._note(text, serious)
 
-    def watch_clock(self, dt: float) -> None:
+    def watch_clock(self, time: float, dt: float) -> None:
+        self._time = time
+        if dt < self._late and self._missed < 1e-3:
+            return
         limits = self._limits
-        self._time += dt
         skipped = dt - limits.period
         self._missed += (skipped - self._missed * dt) / (1.0 + dt)  # the share missed over about a second
-        if skipped > 0.5 * limits.period:
+        if dt >= self._late:
             self._remark("stall", f"The loop stalled, and missed {skipped * 1e3:.0f} ms.")
+            self._stalled_at = time if skipped > 0.5 * AFTER_A_STALL else self._stalled_at
             if skipped > limits.longest_gap:
                 self._trip(f"The loop stalled, and missed its ticks for {skipped:.2f} s.", Reaction.DAMP)
             elif self._missed > limits.most_missed:
                 self._trip(f"The loop keeps stalling, and misses {self._missed:.0%} of its ticks.", Reaction.DAMP)
 
-    def watch_position(self, dt: float, position: Channel, travel: float, speed: float, acceleration: float) -> None:
+    def watch_position(
+        self, dt: float, position: Channel, travel: float, speed: float, acceleration: float, at_stop: bool
+    ) -> None:
         limits = self._limits
         if position.lost_for:
             self._remark("position " + position.trouble, f"The position sensor gave {position.trouble}.")
-            if position.lost_for > LONGEST_DROPOUT + dt:
+            if position.lost_for > limits.longest_dropout + limits.period:
                 self._trip(f"The position is lost: its sensor gives {position.trouble}.", limits.when_blind)
             return
-        if not self._located and abs(travel) > limits.stroke:
-            cause = f"The position reads {travel:.4g} on arming, beyond limits.stroke.\nCheck sensors.position.offset."
-            self._trip(cause, Reaction.RELEASE)
-        self._located = True
-        if position.still_for and self._drift_time < DEAD_RECKONING:
-            self._drift_time += dt
-            self._drift_speed += acceleration * dt
-            self._drift += self._drift_speed * dt
+        if position.still_for:
+            self._watch_stillness(min(dt, AFTER_A_STALL), position, speed, acceleration)
         else:
-            self._drift, self._drift_speed, self._drift_time = 0.0, speed, 0.0
-        if position.still_for > FROZEN_AFTER and (position.noisy or abs(self._drift) > limits.travel_unseen):
-            self._trip("The position is frozen: its sensor repeats one value.", limits.when_blind)
-        self._too_fast = self._too_fast + dt if abs(speed) > limits.speed else 0.0
-        if self._too_fast > TOO_FAST_FOR:
-            self._trip(f"Over-speed: the motor passed limits.speed = {limits.speed:g}.", Reaction.DAMP)
-        if abs(travel) > limits.stroke:
-            self._trip(f"The travel passed limits.stroke = {limits.stroke:g}.", Reaction.DAMP)
+            self._drift_speed, self._drift_time, self._command_when_still = speed, 0.0, self._command
+        if self._too_fast or not -limits.speed <= speed <= limits.speed:
+            self._too_fast = self._too_fast + min(dt, limits.period) if abs(speed) > limits.speed else 0.0
+            if self._too_fast > TOO_FAST_FOR:
+                self._trip(f"Over-speed: the motor passed limits.speed = {limits.speed:g}.", Reaction.DAMP)
+        if not -limits.stroke <= travel <= limits.stroke:
+            self._passed_the_stroke(travel)
+        self._located = True
+        if at_stop or self._at_stop:
+            self._at_stop = self._at_stop + dt if at_stop else max(self._at_stop - 0.25 * dt, 0.0)
+            if self._at_stop > LONGEST_AT_STOP:
+                self._trip("The body stays pressed against the soft end stop.", Reaction.DAMP)
 
-    def watch_stop(self, dt: float, pressed: bool) -> None:
-        self._at_stop = self._at_stop + dt if pressed else self._at_stop and max(self._at_stop - 0.25 * dt, 0.0)
-        if self._at_stop > LONGEST_AT_STOP:
-            self._trip("The body stays pressed against the soft end stop.", Reaction.DAMP)
+    def _passed_the_stroke(self, travel: float) -> None:
+        if self._located:
+            self._trip(f"The travel passed limits.stroke = {self._limits.stroke:g}.", Reaction.DAMP)
+        else:
+            way_out = "Wait for smaller waves, or check sensors.position.offset."
+            self._trip(f"The position reads {travel:.4g} on arming, beyond limits.stroke.\n{way_out}", Reaction.RELEASE)
+
+    def _watch_stillness(self, dt: float, position: Channel, speed: float, acceleration: float) -> None:
+        """A clean encoder repeats its value at rest too. The accelerometer or the force may show that it is not."""
+        limits = self._limits
+        if self._drift_time >= DEAD_RECKONING or self._time < BIAS_KNOWN:
+            self._drift_speed, self._drift_time = speed, 0.0
+        self._drift_speed += acceleration * dt
+        self._drift = (self._drift if self._drift_time else 0.0) + self._drift_speed * dt
+        self._drift_time += dt
+        if position.still_for <= FROZEN_AFTER:
+            return
+        if position.noisy or abs(self._drift) > limits.travel_unseen:
+            self._trip("The position is frozen: its sensor repeats one value.", limits.when_blind)
+        elif abs(self._command - self._command_when_still) > MUST_MOVE * limits.force_tolerance:
+            self._trip(STUCK, limits.when_blind)
+
+    def watch_servo(self, dt: float, target: float, travel: float, wanted: float) -> None:
+        """`wanted` is the servo's force before any limit."""
+        limits, error = self._limits, abs(target - travel)
+        lagging = error > limits.following_error or abs(wanted) > limits.force
+        self._lagging = self._lagging + min(dt, limits.period) if lagging else 0.0
+        if self._lagging > LAGGING_FOR:
+            why = "safety.following_error allows" if error > limits.following_error else "the motor can make up"
+            self._trip(f"Following error: the body is {error:.3g} from its target, more than {why}.", Reaction.DAMP)
+        # A dead sensor behind an analog input still has noise, so it never repeats one value.
+        first_target, first_travel, first_command = self._stuck_at
+        if not abs(travel - first_travel) < limits.travel_unseen:
+            self._stuck_since, self._stuck_at = self._time, (target, travel, self._command)
+        elif (
+            self._time - self._stuck_since > STUCK_FOR
+            and abs(target - first_target) > 2 * limits.travel_unseen
+            and abs(self._command - first_command) > MUST_MOVE * limits.force_tolerance
+        ):
+            self._trip(STUCK, limits.when_blind)
 
     def watch_accelerometer(self, unused_for: float) -> None:
-        if unused_for > FROZEN_AFTER:
+        if min(unused_for, self._time - self._stalled_at) > FROZEN_AFTER:
             self._remark("accelerometer lost", "The accelerometer is lost, so velocity is from position alone.", True)
         else:
             self._remark("accelerometer", "The accelerometer gave no usable reading.")
@@ -155,7 +163,7 @@ class Supervisor:
         limits = self._limits
         if load_cell.lost_for:
             self._remark("force " + load_cell.trouble, f"The load cell gave {load_cell.trouble}.")
-            if load_cell.lost_for > LONGEST_DROPOUT + dt:
+            if load_cell.lost_for > limits.longest_dropout + limits.period:
                 self._trip(f"The measured force is lost: the load cell gives {load_cell.trouble}.", Reaction.DAMP)
         elif load_cell.still_for > FROZEN_AFTER and load_cell.noisy:
             self._trip("The measured force is frozen: the load cell repeats one value.", Reaction.DAMP)
@@ -182,17 +190,9 @@ class Supervisor:
             f"{expected:.3g}. One of them is reversed, dead or wrongly scaled.\n{CHECK_ADVICE}"
         )
 
-    def watch_command(self, dt: float, command: float, limited: bool, damping_only: bool) -> None:
-        limits = self._limits
-        if limits.continuous_force:
-            share = command / limits.continuous_force
-            self.heat += (share * share - self.heat) * dt / (limits.thermal_time + dt)
-            if self.heat > 1.0:
-                self._trip("The motor is too hot, by its thermal model (I2t).", Reaction.DAMP)
-            elif self.heat > HEAT_WARNING:
-                self._remark("heat", f"The motor's thermal model has passed {HEAT_WARNING:.0%}.", True)
-
-        # A swing is a turn of the command by more than the tolerance. Waves cannot make many in quick succession.
+    def watch_command(self, command: float, limited: bool, damping_only: bool) -> None:
+        """A swing is a turn of the command by more than the tolerance. Waves cannot make many in quick succession."""
+        self._command, limits = command, self._limits
         beyond = self._side * (command - self._extreme)
         if beyond > 0:
             self._extreme = command

@@ -8,8 +8,8 @@ from math import inf, nan
 from typing import Protocol
 
 from ptoemu.controller.controller import Event
+from ptoemu.controller.guard import NOTE_INTERVAL
 from ptoemu.controller.sensors import Calibration, Reading
-from ptoemu.controller.supervision import NOTE_INTERVAL
 from ptoemu.drivers.device import Arming, Device, Drive, Goal, Link, LinkError
 from ptoemu.drivers.settings import DigitalInput
 from ptoemu.errors import DeviceError
@@ -172,6 +172,10 @@ class Bench:
         if self.drives[axis].goal is Goal.ON:
             self.drives[axis].goal = Goal.HOLD
 
+    def switch_off_axis(self, axis: str) -> None:
+        if self.drives[axis].energised:
+            self.drives[axis].goal = Goal.OFF
+
     def extras(self) -> Sequence[float]:
         values = [calibration.value(tap.read()) for tap, calibration in self.channels]
         return [*values, *self.tank.truth()] if self.tank else values
@@ -229,8 +233,8 @@ class Bench:
         if source not in self._reported:
             self._reported.add(source)
             for axis, reaction in reactions.items():
-                if reaction == "drive_off" and self.drives[axis].energised:
-                    self.drives[axis].goal = Goal.OFF
+                if reaction == "drive_off":
+                    self.switch_off_axis(axis)
                 alarm = {"kind": "trip", "cause": cause, "reaction": reaction, "axis": axis}
                 self.alarms.append(alarm | {"for_another": True} if reaction == "damp" else dict(alarm))
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import ceil, inf
+from math import ceil, inf, sqrt
+
+import numpy as np
 
 from ptoemu.analysis.stability import LoopModel
 from ptoemu.controller.assembly import Surroundings, build_axis, build_means
@@ -17,7 +19,8 @@ from ptoemu.drivers.bench import Tap
 from ptoemu.drivers.device import Drive
 from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import SettingError
-from ptoemu.hydro.radiation import fit_radiation
+from ptoemu.hydro.radiation import RadiationModel, fit_radiation
+from ptoemu.hydro.table import Coefficients
 from ptoemu.lab.assumptions import Knowledge, force_loops, knowledge_of, uncalibrated_note, without_foreign_figures
 from ptoemu.lab.bodies import STILL_AIR, Hydrodynamics, check_sea, excitation_series, load_hydrodynamics, wet_body
 from ptoemu.lab.coupling import check_springs
@@ -28,6 +31,7 @@ from ptoemu.sim.plant import LONGEST_STEP, Plant
 from ptoemu.sim.settings import SimSettings
 
 PERFECT_POSITION_NOISE = 1e-8  # the filter's design needs some
+LEAST_DAMPING_RATIO = 0.03  # friction alone gives a model about this much
 
 
 def control_settings(rig: Rig, emulated: bool = True) -> dict[str, ControlSettings]:
@@ -100,6 +104,7 @@ def build_controller(
                 recording=prescribed_signal(axis),
                 virtual_float=_virtual_float(rig, axis, hydro, warnings) if axis.hybrid else None,
                 supervised=supervised,
+                longest_gap=rig.loop.longest_gap,
                 efficiency=rig.analysis.efficiency,
                 pressure_scale=rig.pressure_scale,
                 curve=force_curve(axis),
@@ -130,6 +135,7 @@ def _judged_with(
     around = replace(
         given,
         body=model.body if model else None,
+        resonant=_at_resonance(model.body, None if axis.hybrid else hydro.table, model.radiation) if model else None,
         fallback_damping=check.fallback_damping(),
         most_damping=inf if axis.law.linear() else check.most_damping(),
         fastest_servo=check.fastest_servo(),
@@ -138,6 +144,18 @@ def _judged_with(
         fit = fit_radiation(hydro.table) if hydro.group and hydro.table else hydro.radiation
         around = _with_its_own_model(around, axis.law, replace(model, radiation=fit))
     return replace(check, means=build_means(settings, rig.period, around)), around
+
+
+def _at_resonance(body: BodyFigures, table: Coefficients | None, radiation: RadiationModel) -> BodyFigures:
+    """With the water as it acts at the body's natural frequency, where a free body moves most."""
+    inertia, radiated = body.inertia, 0.0
+    for _ in range(3 if table and body.stiffness else 0):
+        assert table is not None
+        omega, infinite = sqrt(body.stiffness / inertia), radiation.added_mass_infinite or table.added_mass[-1]
+        inertia = max(body.inertia + float(np.interp(omega, table.omega, table.added_mass) - infinite), inertia / 2)
+        radiated = float(np.interp(omega, table.omega, table.radiation_damping))
+    least = 2 * LEAST_DAMPING_RATIO * sqrt(body.stiffness * inertia)
+    return BodyFigures(inertia, body.stiffness, max(body.damping + radiated, least))
 
 
 def _schedule(rig: Rig) -> Iterator[Event]:

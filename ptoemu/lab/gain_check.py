@@ -108,6 +108,7 @@ class GainCheck:
         law = self.settings.law
         if law.needs_a_servo():
             self._check_servo()
+        self._check_fallback(warnings)
         gains = law.gains()
         self.check(gains, "law.")
         for index, change in sorted(enumerate(law.changes), key=lambda pair: pair[1].at):
@@ -224,13 +225,27 @@ class GainCheck:
                 f"of {servo.bandwidth / 6.283:.3g} Hz is unstable.\nLower it, or check law.inertia.",
             )
 
+    def _check_fallback(self, warnings: list[str]) -> None:
+        safety, units = self.settings.safety, self.settings.linkage.units()[0]
+        if self.model is None or not safety.damping or safety.allow_unstable:
+            return
+        with_accelerometer, without = self.model.in_a_fault(True), self.model.in_a_fault(False)
+        if without.judge()({"damping": safety.damping}):
+            return
+        most = (without.stable_range({}, "damping") or (0.0, 0.0))[1]
+        way_out = f"Use less than {most:.3g}, or leave it out to have it worked out."
+        if not with_accelerometer.judge()({"damping": safety.damping}):
+            problem = f"= {safety.damping:g} {units.damping} would make the fall-back unstable."
+            raise SettingError("safety.damping", f"{problem}\n{way_out}")
+        warnings.append(f"safety.damping would be unstable if the accelerometer failed too. {way_out}")
+
     def fallback_damping(self) -> float:
         """The law's own, but enough to calm the body, and far from unstable even with the sensors at their worst."""
         settings = self.settings
         if settings.safety.damping is not None or self.worst_case is None:
             damping = settings.safety.damping
             return settings.law.gains().get("damping", 0.0) if damping is None else damping
-        body, stable = self.worst_case.body, self.worst_case.without_feedback_or_accelerometer().judge()
+        body, stable = self.worst_case.body, self.worst_case.in_a_fault(accelerometer=False).judge()
         damping = max(
             settings.law.gains().get("damping", 0.0), 0.5 * sqrt(body.stiffness * body.inertia), 4 * body.inertia
         )

@@ -102,6 +102,10 @@ class Simulator:
     def hold(self, axis: str) -> None:
         self.axes[axis].held_at = self.axes[axis].plant.travel
 
+    def switch_off_axis(self, axis: str) -> None:
+        self._alarmed.add(axis)
+        self.axes[axis].off = True
+
     def extras(self) -> Sequence[float]:
         """The elevation, then TRUE_CHANNELS for each axis."""
         values = [self._elevation.at(self._tick / self._rate)]

@@ -6,6 +6,7 @@ from helpers import reactive, simulate
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.limits import Limiter
 from ptoemu.controller.screen import Channel
 from ptoemu.controller.sensors import Calibration
@@ -28,7 +29,7 @@ def test_limiter_bounds_size_and_slope_of_anything(requests):
         last = value
 
 
-class Scripted:
+class Scripted(Law):
     def __init__(self, answers):
         self.answers = iter(answers)
 

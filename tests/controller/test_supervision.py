@@ -183,7 +183,7 @@ def test_a_ringing_force_loop_falls_back_to_open_loop():
 
 
 def test_a_fall_back_that_oscillates_too_lets_go():
-    trace = simulate(faulty("force_lost", 1.5) | {"safety.damping": 3000}, 5)
+    trace = simulate(faulty("force_lost", 1.5) | {"safety.damping": 3000, "safety.allow_unstable": True}, 5)
     assert [fault["reaction"] for fault in trace.faults] == ["damp", "release"]
 
 

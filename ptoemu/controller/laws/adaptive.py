@@ -5,7 +5,6 @@ comes without the waves being known, and without trying worse gains.
 """
 
 import cmath
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import exp, inf, nan, pi, sin, sqrt, tau
@@ -13,13 +12,14 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ptoemu.controller.laws.common import Gains, Law, LawCommon, Linearised, Means
-from ptoemu.controller.laws.prescribed import RESTART_AFTER, BodyFigures
+from ptoemu.controller.body_model import BodyModel, Modes
+from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
+from ptoemu.controller.laws.law import Law
+from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative, Positive, Settings
 
-Modes = Sequence[tuple[complex, complex]]
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 TIME_IN_PERIODS = 25.0  # natural ones
@@ -29,28 +29,6 @@ SLOW_PROBE, FAST_PROBE = 0.125, 3.0  # of the natural frequency: below a tank's 
 PROBE_CYCLES = 8  # of the slow one
 FAST_SHARE = 0.8  # of the slow one's force
 MOST_CORRECTION = 2.0
-
-
-class Response:
-    """The modelled body under the law's gains, moved by a force of our choosing."""
-
-    __slots__ = ("_memory", "_modes", "position", "velocity")
-
-    def __init__(self, radiation: Modes, step: float) -> None:
-        self._modes = [(cmath.exp(p * step), 2 * r * step * cmath.exp(p * step / 2)) for p, r in radiation]
-        self._memory = [0j] * len(radiation)
-        self.position = self.velocity = 0.0
-
-    def advance(self, step: float, force: float, body: BodyFigures, damping: float, stiffness: float) -> None:
-        before, memory = self.velocity, self._memory
-        for index, (decay, gain) in enumerate(self._modes):
-            memory[index] = state = decay * memory[index] + gain * before
-            force -= state.real
-        # By the trapezoidal rule, which is stable at any gain.
-        spring, share = body.stiffness + stiffness, 0.5 * step / body.inertia
-        drag = share * (body.damping + damping + 0.5 * step * spring)
-        self.velocity = (before * (1 - drag) + 2 * share * (force - spring * self.position)) / (1 + drag)
-        self.position += 0.5 * step * (before + self.velocity)
 
 
 class Probe:
@@ -99,7 +77,7 @@ class Probe:
 
 
 @dataclass(slots=True)
-class Adaptive:
+class Adaptive(Law):
     damping: float
     stiffness: float
     dampings: tuple[float, float]
@@ -109,8 +87,8 @@ class Adaptive:
     efficiency: float
     least_speed: float  # below it there is only noise to tune to
     probe: Probe | None
-    by_damping: Response  # the change in the motion for a unit more of that gain
-    by_stiffness: Response | None
+    by_damping: BodyModel  # the change in the motion for a unit more of that gain
+    by_stiffness: BodyModel | None
     period: float
     frozen: bool = False
     _last: float = nan
@@ -119,9 +97,16 @@ class Adaptive:
     _position_power: float = 0.0
     _shift_power: float = 0.0
 
+    def reset(self) -> None:
+        """The gains that it has found stay, since they are what the run is for."""
+        self._last = nan
+        for model in filter(None, (self.by_damping, self.by_stiffness)):
+            model.reset()
+        if self.probe:
+            self.probe.restart()
+
     def force(self, motion: Motion) -> float:
-        if not (dt := motion.time - self._last) < RESTART_AFTER + self.period:
-            dt = self.period
+        dt = motion.time - self._last if self._last == self._last else self.period
         self._last, wanted = motion.time, -self.damping * motion.velocity - self.stiffness * motion.position
         if self.frozen:
             if self.probe:
@@ -148,7 +133,7 @@ class Adaptive:
         # Returned power weighs more, since its losses are paid twice. The floor bounds the step when waves arrive.
         weight = share * (1.0 if force * v < 0 else self.efficiency**-2) / max(self._speed_power, 0.1 * v * v)
 
-        def slope(direct: float, change: Response) -> float:
+        def slope(direct: float, change: BodyModel) -> float:
             """Of the instantaneous power."""
             return (direct + damping * change.velocity + stiffness * change.position) * v - force * change.velocity
 
@@ -234,7 +219,7 @@ class AdaptiveSettings(LawCommon):
             efficiency=means.efficiency,
             least_speed=MOVING_IN_NOISES * means.velocity_noise,
             probe=probe,
-            by_damping=Response(means.radiation, means.period),
-            by_stiffness=Response(means.radiation, means.period) if self.stiffness_range else None,
+            by_damping=BodyModel(means.radiation, means.period),
+            by_stiffness=BodyModel(means.radiation, means.period) if self.stiffness_range else None,
             period=means.period,
         )

@@ -3,27 +3,17 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from ptoemu.controller.laws.prescribed import BodyFigures, Servo, VirtualFloat
 from ptoemu.controller.laws.signals import Signal
-from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative, Positive, Settings
 
 GAINS = ("damping", "stiffness", "inertia", "preload")
 Gains = Mapping[str, float]
-
-
-class Law(Protocol):
-    """Unless its force is that of its gains, a law also has `local`: the damping and stiffness that it acts as now.
-
-    The force loop leads the command by them.
-    """
-
-    def force(self, motion: Motion) -> float: ...
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from math import nan
 from typing import Any
 
-from ptoemu.controller.laws.common import Law, Means
+from ptoemu.controller.laws.common import Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.linear import DamperSettings, ReactiveSettings
 from ptoemu.controller.laws.passive import CoulombSettings, OneWaySettings, QuadraticSettings
 from ptoemu.controller.laws.switching import DeclutchingSettings
@@ -30,7 +31,7 @@ def law_from(order: Mapping[str, Any], means: Means) -> Law:
 
 
 @dataclass(slots=True)
-class Handover:
+class Handover(Law):
     old: Law
     new: Law
     duration: float
@@ -38,8 +39,14 @@ class Handover:
     done: bool = False
     _began: float = nan
 
+    def reset(self) -> None:
+        self.old = self.new
+        self.new.reset()
+
     def force(self, motion: Motion) -> float:
         self._began = motion.time if self._began != self._began else self._began
         share = min((motion.time - self._began) / self.duration, 1.0)
         self.done = share == 1.0
+        if self.old is self.new:
+            return self.new.force(motion)
         return (1 - share) * self.old.force(motion) + share * self.new.force(motion)

@@ -5,13 +5,14 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import field_validator, model_validator
 
-from ptoemu.controller.laws.common import GAINS, Law, LawCommon, Means, absorbing
+from ptoemu.controller.laws.common import GAINS, LawCommon, Means, absorbing
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
 
 
 @dataclass(slots=True)
-class Reactive:
+class Reactive(Law):
     """A damper, a spring and a mass. The last two may be negative, and return power to the waves."""
 
     damping: float

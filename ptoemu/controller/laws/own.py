@@ -10,7 +10,8 @@ from typing import Any
 
 from pydantic import ConfigDict
 
-from ptoemu.controller.laws.common import Gains, Law, LawCommon, Linearised, Means
+from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
 from ptoemu.plugins import load_class
@@ -58,7 +59,7 @@ class OwnSettings(LawCommon):
             raise SettingError(f"law.{error.key}", error.problem) from None
 
 
-class OwnLaw:
+class OwnLaw(Law):
     """Keeps the user's code to its one job. All of it runs within `force`, where the axis catches what it raises."""
 
     local = (0.0, 0.0)

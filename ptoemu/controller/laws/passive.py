@@ -8,7 +8,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ptoemu.controller.laws.common import Gains, Law, LawCommon, Linearised, Means
+from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.linear import DampedLaw
 from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
@@ -34,7 +35,7 @@ class Knee:
 
 
 @dataclass(slots=True)
-class Coulomb:
+class Coulomb(Law):
     """A hydraulic PTO: the same force at any speed."""
 
     level: float
@@ -66,7 +67,7 @@ class CoulombSettings(LawCommon):
 
 
 @dataclass(slots=True)
-class Quadratic:
+class Quadratic(Law):
     coefficient: float
     local: tuple[float, float] = (0.0, 0.0)
 
@@ -94,7 +95,7 @@ class QuadraticSettings(LawCommon):
 
 
 @dataclass(slots=True)
-class OneWay:
+class OneWay(Law):
     """A ratchet, or a rope on a drum: it drives its generator in one direction and runs free in the other."""
 
     damping: float
@@ -116,7 +117,7 @@ class OneWaySettings(DampedLaw):
 
 
 @dataclass(slots=True)
-class Curve:
+class Curve(Law):
     """Straight between its points, and level beyond them."""
 
     velocities: list[float]

@@ -7,8 +7,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from ptoemu.controller.laws.common import Gains, Law, LawCommon, Linearised, Means
-from ptoemu.controller.laws.prescribed import RESTART_AFTER
+from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.motion import Motion
 from ptoemu.settings import NonNegative, Positive
 
@@ -16,7 +16,7 @@ CHANNELS = ("pressure", "flow", "pneumatic_power")
 
 
 @dataclass(slots=True)
-class Chamber:
+class Chamber(Law):
     """compliance * d(pressure)/dt = area * velocity - flow, where pressure = resistance * flow ** power."""
 
     area: float
@@ -32,9 +32,12 @@ class Chamber:
     def set_gain(self, name: str, value: float) -> None:
         self.resistance = value if name == "load" else value**-self.power
 
+    def reset(self) -> None:
+        self._last = nan
+
     def force(self, motion: Motion) -> float:
         swept, dt = self.area * motion.velocity, motion.time - self._last
-        if self.compliance and self.resistance and 0 < dt < RESTART_AFTER:
+        if self.compliance and self.resistance and dt > 0:
             self.flow = self._next_flow(dt, swept)
         else:
             self.flow = 0.0 if self.compliance and self.resistance else swept

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from math import nan
 from typing import Protocol
 
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.signals import PEAK_OVER_MEAN_SPEED, Signal, ease
 from ptoemu.controller.motion import Motion
 
 DIFFERENCE = 0.002  # s each way, for a signal's derivatives
-RESTART_AFTER = 0.5  # s without a call, which means that the axis was disarmed in between
+SLIP = 0.25  # of the most force; while a moving body is caught, the spring gives way beyond this
+LONGEST_STEP = 0.1  # s of a stall that count in an integral
 DAMPING_RATIO, INTEGRAL_SHARE = 0.8, 0.2
 ADAPTATION = 1.0  # 1/s
 MOST_GAIN, MOST_LEAD = 0.3, 0.05  # that the adaptation may add
@@ -46,22 +48,23 @@ class Servo:
 
 
 @dataclass(slots=True)
-class PrescribedForce:
+class PrescribedForce(Law):
     signal: Signal
     start: float
     damping: float = 0.0
     _began: float = nan
-    _last: float = nan
+
+    def reset(self) -> None:
+        self._began = nan
 
     def force(self, motion: Motion) -> float:
-        if not motion.time - self._last < RESTART_AFTER:
+        if self._began != self._began:
             self._began = motion.time
-        self._last = motion.time
         return self.signal(motion.time - self._began - self.start) - self.damping * motion.velocity
 
 
 @dataclass(slots=True)
-class PrescribedMotion:
+class PrescribedMotion(Law):
     """From wherever the body is, it moves slowly to where the signal begins, and then follows that."""
 
     signal: Signal
@@ -76,16 +79,27 @@ class PrescribedMotion:
     _shift: float = 0.0
     _approach: float = 0.0
 
+    def reset(self) -> None:
+        self._last = nan
+
     def force(self, motion: Motion) -> float:
-        if not (dt := motion.time - self._last) < RESTART_AFTER:
-            self._began, self._origin, self.servo.integral, dt = motion.time + self.start, motion.position, 0.0, 0.0
-            self._shift = 0.0 if self.centre is None else self.centre + self.signal(0.0) - motion.position
-            self._approach = PEAK_OVER_MEAN_SPEED * abs(self._shift) / self.speed + 1e-9
-        self._last = motion.time
+        if self._last != self._last:
+            self._began, self._last, self.servo.integral = motion.time + self.start, motion.time, 0.0
+            self._start_from(motion.position)
+        elif motion.time < self._began:
+            # A body that is moving is braked where it is, and not hauled back to where it was on arming.
+            slip = SLIP * self.servo.most_force / self.servo.feedback()[1]
+            self._start_from(max(motion.position - slip, min(motion.position + slip, self._origin)))
+        dt, self._last = min(motion.time - self._last, LONGEST_STEP), motion.time
         before, now, after = (self._path(motion.time - self._began + k * DIFFERENCE) for k in (-1, 0, 1))
         self.position_target = now
         velocity, acceleration = (after - before) / (2 * DIFFERENCE), (after - 2 * now + before) / DIFFERENCE**2
         return self.servo.force(motion, dt, now, velocity, acceleration)
+
+    def _start_from(self, position: float) -> None:
+        self._origin = position
+        self._shift = 0.0 if self.centre is None else self.centre + self.signal(0.0) - position
+        self._approach = PEAK_OVER_MEAN_SPEED * abs(self._shift) / self.speed + 1e-9
 
     def _path(self, time: float) -> float:
         followed = self.signal(max(time - self._approach, 0.0)) - self.signal(0.0)
@@ -103,7 +117,7 @@ class VirtualFloat(Protocol):
 
 
 @dataclass(slots=True)
-class Hybrid:
+class Hybrid(Law):
     """The load cell's force drives a simulated float, and the motor follows that float's position.
 
     The servo still lags and falls short. Two terms learn by how much, and ask for that much more and sooner.
@@ -124,9 +138,11 @@ class Hybrid:
     _position_power: float = 0.0
     _velocity_power: float = 0.0
 
+    def reset(self) -> None:
+        self._last, self._engaged, self.servo.integral = nan, 0.0, 0.0
+
     def force(self, motion: Motion) -> float:
-        if not (dt := motion.time - self._last) < RESTART_AFTER:
-            self._engaged, self.servo.integral, dt = 0.0, 0.0, 0.0
+        dt = min(motion.time - self._last, LONGEST_STEP) if self._last == self._last else 0.0
         self._last = motion.time
         self._engaged += dt
         # What the PTO under test resists with. The fixture's inertia is the bench's own, and no part of it.

@@ -5,7 +5,8 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ptoemu.controller.laws.common import Law, LawCommon, Means
+from ptoemu.controller.laws.common import LawCommon, Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.prescribed import Hybrid, PrescribedForce, PrescribedMotion
 from ptoemu.controller.laws.signals import PEAK_OVER_MEAN_SPEED, Chirp, Ramp, Signal, Sines, Step
 from ptoemu.errors import SettingError

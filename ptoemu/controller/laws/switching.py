@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import ClassVar, Literal
 
-from ptoemu.controller.laws.common import Law, Means
+from ptoemu.controller.laws.common import Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.linear import DampedLaw
-from ptoemu.controller.laws.prescribed import RESTART_AFTER, Servo
+from ptoemu.controller.laws.prescribed import LONGEST_STEP, Servo
 from ptoemu.controller.motion import Motion
 from ptoemu.settings import NonNegative, Positive
 
@@ -40,7 +41,7 @@ def _switched(since: float) -> float:
 
 
 @dataclass(slots=True)
-class Latching:
+class Latching(Law):
     """Holding the body at each end of its swing delays it, which suits waves longer than its natural period."""
 
     damping: float
@@ -51,9 +52,11 @@ class Latching:
     _held_at: float = nan
     _last: float = nan
 
+    def reset(self) -> None:
+        self.turns, self._last = Turns(self.turns.moving, self.turns.lead), nan
+
     def force(self, motion: Motion) -> float:
-        if not (dt := motion.time - self._last) < RESTART_AFTER:
-            self.turns, dt = Turns(self.turns.moving, self.turns.lead), 0.0
+        dt = min(motion.time - self._last, LONGEST_STEP) if self._last == self._last else 0.0
         self._last, servo = motion.time, self.servo
         if _switched(motion.time - self.turns.at - self.latch_time) == 1 and self.turns.now(motion):
             # The force that cancels the acceleration is fed forward, so the body does not sag.
@@ -85,13 +88,16 @@ class LatchingSettings(DampedLaw):
 
 
 @dataclass(slots=True)
-class Declutching:
+class Declutching(Law):
     """The body runs free from each turn, and gathers speed before the damper takes hold again."""
 
     damping: float
     declutch_time: float
     turns: Turns
     local: tuple[float, float] = (0.0, 0.0)
+
+    def reset(self) -> None:
+        self.turns = Turns(self.turns.moving)
 
     def force(self, motion: Motion) -> float:
         self.turns.now(motion)

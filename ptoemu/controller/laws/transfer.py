@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from ptoemu.controller.laws.common import Gains, Law, LawCommon, Linearised, Means
-from ptoemu.controller.laws.prescribed import RESTART_AFTER
+from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative
@@ -37,7 +37,7 @@ def bilinear(numerator: Sequence[float], denominator: Sequence[float], period: f
 
 
 @dataclass(slots=True)
-class Impedance:
+class Impedance(Law):
     gain: float
     terms: tuple[float, float, float]  # damping, stiffness and inertia
     advance: list[list[float]]
@@ -47,10 +47,13 @@ class Impedance:
     _state: list[float] = field(default_factory=list)
     _last: float = nan
 
+    def reset(self) -> None:
+        self._last = nan
+
     def force(self, motion: Motion) -> float:
-        if not (dt := motion.time - self._last) < RESTART_AFTER + self.period:
-            self._state, dt = [0.0] * len(self.advance), self.period
-        self._last = motion.time
+        if self._last != self._last:
+            self._state, self._last = [0.0] * len(self.advance), motion.time - self.period
+        dt, self._last = motion.time - self._last, motion.time
         for _ in range(max(1, round(dt / self.period))):
             given = [*self._state, motion.velocity]
             self._state = [sum(map(mul, row, given)) for row in self.advance]

@@ -23,7 +23,7 @@ def timing(trials: Trials, trial: Trial) -> Finding:
     if not figures["realtime"]:
         return Finding("timing", "skipped", "lock-step keeps no real time")
     missed, lateness = figures["missed"] / (figures["missed"] + figures["ticks"]), figures["lateness_s"]
-    bearable = min(axis.safety.longest_gap for axis in trials.rig.axes.values())
+    bearable = min(axis.safety.longest_gap or trials.rig.loop.longest_gap for axis in trials.rig.axes.values())
     figure = (
         f"{missed:.2%} of ticks missed, longest gap {trial.longest_gap * 1e3:.1f} ms, "
         f"lateness {lateness['p99'] * 1e6:.0f} us at 99 %"
