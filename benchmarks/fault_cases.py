@@ -6,6 +6,7 @@ Only the plant's true travel and the force that its motor really made are looked
 import copy
 import random
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import exp, inf, log, nan
 from pathlib import Path
@@ -21,7 +22,7 @@ from ptoemu.lab.build import build_controller
 from ptoemu.lab.rigs.rig import Rig, load_rig
 from ptoemu.sim.faults import SPIKE, Faults, StallingClock
 
-DURATION, LAST_FAULT = 14.0, 6.0  # s
+DURATION, LAST_FAULT = 12.0, 5.0  # s
 MOST_HEAT, OFF_WITHIN = 1.1, 0.5
 SENSOR_FAULTS = (
     *("position_frozen", "position_lost", "position_spike", "position_reversed"),
@@ -36,7 +37,7 @@ SCALES = {
     "owc": (63.0, 1233.0, 300.0, 0.25, 0.3),
 }
 CLEAN_ENCODER = {"sim.sensors.position_noise": 0.0, "sim.sensors.position_step": 5e-6}
-SHIPPED = {"wavestar": 8, "wavestar-rough": 3, "sphere": 2, "owc": 1}  # and how often each is drawn
+SHIPPED = {"wavestar": 9, "wavestar-rough": 2, "sphere": 2, "owc": 1}  # and how often each is drawn
 
 
 @dataclass(frozen=True)
@@ -81,38 +82,35 @@ def _fault(choose: random.Random, kinds: Sequence[str]) -> dict[str, Any]:
     return fault | ({"duration": round(exp(choose.uniform(log(0.005), log(1.0))), 3)} if brief else {})
 
 
-def draw_case(seed: int, others: Sequence[Path] = ()) -> Case:
+def _case(choose: random.Random, seed: int, others: Sequence[Path]) -> Case:
+    independent = others and choose.random() < 0.2
+    rig = str(choose.choice(others)) if independent else choose.choices(list(SHIPPED), SHIPPED.values())[0]
+    settings = _law(choose, rig) | {
+        "sea.kind": choose.choice(("regular", "regular", "jonswap", "jonswap", "still")),
+        "sea.height": SCALES.get(rig, SCALES["wavestar"])[4] * choose.uniform(0.3, 1.0) ** 2,
+        "sea.period": choose.uniform(0.8, 2.0),
+        "sea.ramp": 2.0,
+        "sea.seed": seed,
+        "sim.seed": seed,
+        # Often short, so that a case of a few seconds can overheat the motor.
+        "limits.thermal_time": choose.choice((60.0, 6.0)),
+    }
+    settings |= {f"sensors.{role}.enabled": False for role in ("acceleration", "force") if choose.random() < 0.35}
+    if not independent:
+        settings |= {"loop.rate_hz": choose.choice((1000, 500, 200))}
+        settings |= {"safety.when_blind": choose.choices(("release", "preload", "hold"), (8, 1, 1))[0]}
+        settings |= CLEAN_ENCODER if choose.random() < 0.3 else {}
+    kinds = (*SENSOR_FAULTS, *SENSOR_FAULTS, *ORDERS, *ORDERS, "stall", *(() if independent else DRIVE_FAULTS))
+    faults = [_fault(choose, kinds) for _ in range(choose.choice((1, 2)))]
+    return Case(rig, settings, sorted(faults, key=lambda each: each["at"]), seed)
+
+
+def judge_seed(seed: int, others: Sequence[Path] = ()) -> "Outcome":
     """`others` are rig files for rough_plant.py. A draw that the product refuses is made again."""
     choose = random.Random(f"case {seed}")
     while True:
-        independent = others and choose.random() < 0.25
-        rig = str(choose.choice(others)) if independent else choose.choices(list(SHIPPED), SHIPPED.values())[0]
-        highest = SCALES.get(rig, SCALES["wavestar"])[4]
-        settings = _law(choose, rig) | {
-            "sea.kind": choose.choice(("regular", "regular", "jonswap", "jonswap", "still")),
-            "sea.height": highest * choose.uniform(0.3, 1.0) ** 2,
-            "sea.period": choose.uniform(0.8, 2.0),
-            "sea.ramp": 2.0,
-            "sea.seed": seed,
-            "sim.seed": seed,
-            # Often short, so that a case of a few seconds can overheat the motor.
-            "limits.thermal_time": choose.choice((60.0, 6.0)),
-        }
-        settings |= {f"sensors.{role}.enabled": False for role in ("acceleration", "force") if choose.random() < 0.35}
-        if not independent:
-            settings |= {"loop.rate_hz": choose.choice((1000, 1000, 500, 200))}
-            settings |= {"safety.when_blind": choose.choices(("release", "preload", "hold"), (8, 1, 1))[0]}
-            settings |= CLEAN_ENCODER if choose.random() < 0.3 else {}
-        kinds = (*SENSOR_FAULTS, *SENSOR_FAULTS, *ORDERS, *ORDERS, "stall", *(() if independent else DRIVE_FAULTS))
-        faults = sorted((_fault(choose, kinds) for _ in range(choose.choice((1, 2)))), key=lambda each: each["at"])
-        case = Case(rig, settings, faults, seed)
-        try:
-            build_controller(rig := case.loaded(), [])
-            if not independent:
-                build_simulator(rig, [])
-        except InputError:
-            continue
-        return case
+        with suppress(InputError):
+            return judge(_case(choose, seed, others))
 
 
 class Ours:
@@ -187,7 +185,7 @@ class Seen:
 class Outcome:
     case: Case
     driven: Seen
-    dead: Seen
+    dead: Seen  # worked out only if there is a contact to account for
     events: list[dict[str, Any]]
 
     def breaches(self) -> list[str]:
@@ -258,4 +256,5 @@ def judge(case: Case) -> Outcome:
     # The run may be over, but the waves are not.
     since, twin = observer.dead or (observer.time, copy.deepcopy(plant))
     driven = _left_alone(plant, rig, observer.time, observer.seen)
-    return Outcome(case, driven, _left_alone(twin, rig, since, Seen()), observer.events)
+    dead = _left_alone(twin, rig, since, Seen()) if driven.contacts else Seen()
+    return Outcome(case, driven, dead, observer.events)

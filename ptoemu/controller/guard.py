@@ -137,7 +137,7 @@ class Guard:
         bounds, reaction = self._bounds, self._machine.reaction if self._machine.level else Reaction.NONE
         if reaction is not self._judged:
             self._judged, self._inside, self._work, self._heat_before = reaction, False, 0.0, self.heat
-            self._deadline = self._probe_from = inf
+            self._proved_at, self._deadline, self._probe_from = -inf, inf, inf
         again, self._inside = beyond and self._inside, self._inside or not beyond
         if reaction is Reaction.NONE:
             return

@@ -184,7 +184,7 @@ def _with_sensors(name: str, axis: AxisSettings, plant: Actuated, period: float)
     flaws = sim.sensors.model_copy(update={"position_side": sim.sensors.position_side or ("body", "motor")[encoder]})
     kind = FlawedSensors if flaws.flawed or sim.actuator.resonance_hz else SimulatedSensors
     sensors = kind(plant, axis.sensors, flaws, faults, turns, f"{sim.seed} {name}")
-    return SimulatedAxis(plant, sensors, faults, steps, sim.ideal, -1.0 if axis.hybrid else 1.0)
+    return SimulatedAxis(plant, sensors, faults, steps, sim.ideal, -1.0 if axis.hybrid else 1.0, axis.limited().force)
 
 
 def excitation_series(rig: Rig, body: BodySettings, hydro: Hydrodynamics) -> Series:

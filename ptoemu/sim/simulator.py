@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import nan
+from math import inf, nan
 
 from ptoemu.controller.controller import Event
 from ptoemu.controller.sensors import Reading
@@ -31,6 +31,7 @@ class SimulatedAxis:
     steps_per_tick: int
     ideal: bool
     force_sign: float = 1.0  # of the recorded force, as the controller's
+    peak_force: float = inf  # the drive's own limit, which holds for its position loop too
     written: float = 0.0
     held_at: float | None = None
     off: bool = False
@@ -49,7 +50,7 @@ class SimulatedAxis:
         if self.off:
             self.step(0.0)
         elif self.held_at is not None:
-            self.step(self.plant.holding_force(self.held_at))
+            self.step(max(-self.peak_force, min(self.peak_force, self.plant.holding_force(self.held_at))))
         elif self.ideal:
             self.step(self._applied + (self.written - self._applied) * step / self.steps_per_tick, linear=True)
         else:
