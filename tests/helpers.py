@@ -102,7 +102,7 @@ class Trace:
         return -np.linalg.lstsq(terms, self.true_force, rcond=None)[0][:2]
 
 
-def simulate(overrides=None, duration=20.0, rig="wavestar", orders=(), clock=None, tamper=None):
+def simulate(overrides=None, duration=20.0, rig="wavestar", orders=(), clock=None, tamper=None, live=False):
     """`tamper(controller, simulator)` may change the controller, or return other hardware."""
     loaded = load_rig(rig, {"loop.duration": duration, **(overrides or {})})
     controller, hardware = build_controller(loaded, []).controller, build_simulator(loaded, [])
@@ -110,7 +110,7 @@ def simulate(overrides=None, duration=20.0, rig="wavestar", orders=(), clock=Non
     notebook, loop = Notebook(orders), loaded.loop
     axis = next(iter(loaded.axes.values()))
     clock = StallingClock(clock or FreeClock(), axis.sim.faults, loop.rate_hz, realtime=False)
-    plan = Timetable(loop.rate_hz, loop.ticks, axis.limits.ramp, axis.safety.linger)
+    plan = Timetable(loop.rate_hz, loop.ticks, axis.limits.ramp, axis.safety.linger, live)
     due = run_loop(controller, hardware, clock, notebook, plan)
     layout = record_layout(loaded, [(("elevation",), False), (TRUE_CHANNELS, True)])
     return Trace(layout.split(np.array(notebook.rows, float)), notebook.events, due)

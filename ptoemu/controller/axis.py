@@ -30,6 +30,7 @@ CHANNELS = (
     *("state", "saturated", "end_stop", "heat", *GAINS, *RAW_CHANNELS),
 )
 _DAMP, _HOLD = Reaction.DAMP, Reaction.HOLD  # finding a member of an enum costs as much as a dozen sums
+_RUNNING = State.RUNNING
 _NO_FIGURES = str.maketrans("", "", "0123456789.+-")
 
 
@@ -224,7 +225,7 @@ class Axis:
             check.news = None
         if estimator.sensed_age and self.accelerometer and not (check and check.set_aside):
             watch.watch_accelerometer(estimator.sensed_age)
-        if self.load_cell and self.machine.reaction <= _DAMP:
+        if self.load_cell and (not self.machine.fault or self.machine.reaction is _DAMP):
             watch.watch_force(dt, self.load_cell, force, self.force_loop.expected)
 
     def _wanted(self, dt: float, motion: Motion, lever: float, travel: float, speed: float) -> float:
@@ -233,14 +234,14 @@ class Axis:
         wanted = self._law_force(dt, motion, lever, travel) if share < 1.0 and not machine.fault else 0.0
         if machine.fault or share:
             wanted = self._fallen_back(wanted, share, motion, lever)
-        if machine.reaction > _DAMP:
+        if machine.fault and machine.reaction > _DAMP:
             self.soft_stop.pressed = False
         else:
             wanted = self.soft_stop.force(wanted, travel, speed)
         # The ramp fades the limit too, so that a stiff law cannot jerk a body that is moving when it is armed.
         most = self.guard.ceiling if self.guard and self.guard.ceiling < self.most_force else self.most_force
         self._clipped = not -most <= wanted <= most
-        self._shaped = self._clipped or self.soft_stop.pressed or share > 0 or bool(self.cap and self.cap.bound)
+        self._shaped = self._clipped or self.soft_stop.pressed or share > 0.0 or bool(self.cap and self.cap.bound)
         return machine.level * (copysign(most, wanted) if self._clipped else wanted)
 
     def _law_force(self, dt: float, motion: Motion, lever: float, travel: float) -> float:
@@ -258,7 +259,7 @@ class Axis:
             self.trip(f"The law raised {error!r}.", Reaction.DAMP)
             return 0.0
         goal = getattr(law, "position_target", nan)
-        if goal == goal and self.supervisor and self.machine.level == 1.0:
+        if goal == goal and self.supervisor and self.machine.state is _RUNNING:
             self.supervisor.watch_servo(dt, self.linkage.travel(goal), travel, wanted)
         return wanted
 

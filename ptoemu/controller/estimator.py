@@ -89,7 +89,7 @@ class Estimator:
                 sensed += self._restored(mount, dt, x, v)
             sample = mount.acceleration(sensed, x)
             if check := self.cross_check:
-                believed = check.set_aside or abs(sample - self.bias - before) <= 2 * self._jump
+                believed = check.set_aside or abs(sample - self.bias - before) <= 2.0 * self._jump
                 if check.add(dt, position, sample if believed else nan, self.slack) and check.set_aside:
                     self.bias = check.mean  # ready for when it is taken back
                 sample = nan if check.set_aside else check.gain * (sample - self.bias) + check.drag * v
@@ -111,7 +111,7 @@ class Estimator:
             delay = self._delay
             error = position - (x - delay * (v - 0.5 * delay * after))
             # After an impact that the accelerometer missed, the slow filter would stay wrong for half a second.
-            if astray := abs(error) > self._astray:
+            if astray := not -self._astray <= error <= self._astray:
                 # Unless it has missed something, it is trusted over a soft belt, which the fast filter would ring.
                 astray = abs(error) > self._widest + self.slack or time - self._missed_at < RELEARNING
             if astray:

@@ -140,7 +140,7 @@ class ForceLoop:
         error = filters.error(due, measured) if filters else due - measured if measured == measured else 0.0
         # The leak makes the integral settle at `level` times its full value, so it ramps with everything else.
         step = tuning.ki * dt * (level * error - (1.0 - level) * self._integral)
-        if step * self._integral > 0 and abs(self._integral) > self._authority + 0.5 * abs(target):
+        if step * self._integral > 0.0 and abs(self._integral) > self._authority + 0.5 * abs(target):
             step = 0.0  # with a reversed or dead load cell it would run to full force
         forward = target + (lead + tuning.filter_delay) * slope + level * inertia
         feedback = level * tuning.kp * error + self._integral + step

@@ -12,7 +12,8 @@ from ptoemu.controller.free_motion import FreeMotion
 from ptoemu.controller.polarity_watch import PolarityWatch
 from ptoemu.controller.states import Reaction, StateMachine
 
-HEAT_WARNING, HEAT_RISING = 0.8, 1.05
+HEAT_WARNING, HEAT_RISING = 0.8, 1.02
+HELD_MARGIN = 1.1  # a motor may need this much more than the load cell shows
 NOTE_INTERVAL = 5.0  # s between two events of one kind
 LARGE_MOTION = 0.5  # of the stroke; beyond it the fall-back has to show that it brakes
 PROOF_TIME, PROOF_TIME_BEYOND = 1.0, 0.2  # s that it has for that, within the stroke and beyond it
@@ -60,7 +61,7 @@ class Guard:
         self._time = self._travel = self._force = self._work = self._heat_before = 0.0
         self._noted = {"travel": 0.0, "heat": 0.0}
         self._proved_at, self._deadline, self._probe_from = -inf, inf, inf
-        self._judged, self._inside = Reaction.NONE, False
+        self._judged, self._inside, self._passed = Reaction.NONE, False, False
 
     def probe(self) -> float:
         """A tone for the fall-back to add while it has to prove itself, since smooth damping shows no polarity."""
@@ -75,7 +76,7 @@ class Guard:
             command = copysign(min(abs(command), most), command)
         self._impulse += self._command * dt
         self._command = command
-        share = (command + self.held_force) / bounds.continuous_force
+        share = (command + HELD_MARGIN * self.held_force) / bounds.continuous_force
         self.heat += (share * share - self.heat) * dt / (bounds.thermal_time + dt)
         if travel == travel:
             self._travels += travel
@@ -106,8 +107,9 @@ class Guard:
             polarity.add(command, travel if elapsed < 1.5 * self._bounds.block else nan, sensed)
             if polarity.sign > 0:
                 self._proved_at = self._time
-            elif polarity.sign and machine.level and (polarity.certain or machine.fault):
-                self._trip(REVERSED, self._bounds.when_blind)
+            elif polarity.sign and machine.level and machine.reaction <= Reaction.DAMP:
+                if polarity.certain or machine.fault:  # a preload or a hold might push the wrong way too
+                    self._trip(REVERSED, Reaction.RELEASE)
         beyond = abs(travel) > self._bounds.stroke
         if beyond and not machine.level:
             text = f"The travel passed limits.stroke = {self._bounds.stroke:g} with the force off. Stop the waves."
@@ -138,6 +140,8 @@ class Guard:
         if reaction is not self._judged:
             self._judged, self._inside, self._work, self._heat_before = reaction, False, 0.0, self.heat
             self._proved_at, self._deadline, self._probe_from = -inf, inf, inf
+            self._passed = False
+        self._passed |= beyond
         again, self._inside = beyond and self._inside, self._inside or not beyond
         if reaction is Reaction.NONE:
             return
@@ -165,5 +169,6 @@ class Guard:
             self._probe_from = min(self._probe_from, now) if self._polarity else inf
 
     def _give_up(self, why: str) -> None:
-        after = {Reaction.DAMP: self._bounds.when_blind, Reaction.HOLD: Reaction.DRIVE_OFF}
-        self._trip(f"{why}, so the fall-back is given up.", after.get(self._judged, Reaction.RELEASE))
+        """A body that has been beyond the stroke may be on its stop, where it must not be held."""
+        after = self._bounds.when_blind if self._judged is Reaction.DAMP and not self._passed else Reaction.RELEASE
+        self._trip(f"{why}, so the fall-back is given up.", after)

@@ -77,5 +77,6 @@ class PolarityWatch:
         agree = self._agreement.sign() > 0
         witness = self._by_accelerometer if agree else self._by_position
         gain = abs(self._mass * witness.product / witness.first)
-        self.sign = witness.sign()
+        # A blow from the hard stop looks like a brake that works, only far too well.
+        self.sign = witness.sign() if gain < GAIN_RANGE[1] else min(witness.sign(), 0)
         self.certain = (agree or not self._stretches) and GAIN_RANGE[0] < gain < GAIN_RANGE[1]

@@ -8,7 +8,8 @@ from math import inf, nan
 from ptoemu.controller.sensors import Calibration
 
 CREEP = 0.01  # share of the allowance that a rejected position adds
-NOISE_MEMORY = 0.2  # s
+NOISE_MEMORY, JUDGED_EVERY = 0.2, 0.0025  # s
+NOISY = 4.0  # in squared steps of the converter
 LONGEST_STEP = 0.02  # s of a stall that are held against a sensor
 
 
@@ -59,8 +60,8 @@ class SpikeScreen:
 
 class Channel:
     __slots__ = (
-        *("_bend", "_calibration", "_gap", "_last", "_longest", "_resolution", "_roughness", "_step", "screen"),
-        *("lost_for", "noisy", "still_for", "trouble"),
+        *("_bend", "_calibration", "_gap", "_last", "_longest", "_resolution", "_roughness", "_step", "_unjudged"),
+        *("lost_for", "noisy", "screen", "still_for", "trouble"),
     )
 
     def __init__(
@@ -69,7 +70,7 @@ class Channel:
         self._calibration, self.screen = calibration, screen
         self._longest = max(period, LONGEST_STEP)
         self._last, self._resolution = nan, inf
-        self._gap = self._step = self._bend = self._roughness = 0.0
+        self._gap = self._step = self._bend = self._roughness = self._unjudged = 0.0
         self.lost_for = 0.0  # s since the last usable sample
         self.trouble = ""  # why the latest was not
         self.still_for = 0.0  # s that the value has not changed at all
@@ -85,33 +86,40 @@ class Channel:
 
     def read(self, raw: float, dt: float) -> float:
         line = self._calibration
-        value = line.gain * (raw - line.offset) if line.lowest <= raw <= line.highest else nan
-        if value != value:
-            self.trouble = "no reading" if raw != raw else "a reading out of range"
+        if not line.lowest <= raw <= line.highest:
             self._gap += dt
-        elif self.screen is None or self.screen.passes(value, dt, self._gap):
-            self._follow(value, (dt if dt < self._longest else self._longest) + self.lost_for)
+            return self._missed("no reading" if raw != raw else "a reading out of range", dt)
+        value = line.gain * (raw - line.offset)
+        if self.screen is not None and not self.screen.passes(value, dt, self._gap):
+            self._gap = 0.0
+            return self._missed("an impossible jump", dt)
+        if dt > self._longest or self.lost_for:
+            dt = min(dt, self._longest) + self.lost_for
             self.lost_for = self._gap = 0.0
-            return value
-        else:
-            self.trouble, self._gap = "an impossible jump", 0.0
-        self.lost_for += min(dt, self._longest)
-        return nan
 
-    def _follow(self, value: float, dt: float) -> None:
         step, self._last = value - self._last, value
-        if step != step:
-            return
-        if step:
-            self.still_for, self.noisy = 0.0, self._roughness > 4.0
+        if step == 0.0:
+            self.noisy = self.noisy if self.still_for else self._roughness > NOISY
+            self.still_for += dt
+        elif step == step:
+            self.still_for = 0.0
             if -self._resolution < step < self._resolution:
                 self._resolution = abs(step)
         else:
-            self.still_for += dt
+            return value
         # Successive second differences of white noise have a product of -4 variances, and of smooth motion a positive
         # one. It is counted in steps of the converter, and clipped so that one impact cannot pass for noise.
-        bend = step - self._step
-        product = -(bend / self._resolution) * (self._bend / self._resolution)
-        product = 36.0 if product > 36.0 else -36.0 if product < -36.0 else product
-        self._roughness += (product - self._roughness) * dt / (NOISE_MEMORY + dt)
-        self._step, self._bend = step, bend
+        bend, self._step = step - self._step, step
+        self._unjudged += dt
+        if self._unjudged > JUDGED_EVERY:
+            product = -(bend / self._resolution) * (self._bend / self._resolution)
+            product = 36.0 if product > 36.0 else -36.0 if product < -36.0 else product
+            self._roughness += (product - self._roughness) * self._unjudged / (NOISE_MEMORY + self._unjudged)
+            self._unjudged = 0.0
+        self._bend = bend
+        return value
+
+    def _missed(self, trouble: str, dt: float) -> float:
+        self.trouble = trouble
+        self.lost_for += min(dt, self._longest)
+        return nan

@@ -67,6 +67,8 @@ class StateMachine:
         """The first cause is the one kept. Returns whether the reaction changed."""
         if reaction <= self.reaction:
             return False
+        if self.reaction is Reaction.HOLD:  # a drive that holds takes no commands, so it can only be switched off
+            reaction = Reaction.DRIVE_OFF
         if self.fault is None:
             self.state, self.fault = State.FAULT, cause
             self._trips_left -= 1

@@ -177,7 +177,7 @@ class Supervisor:
             if self._not_following > max(NOT_FOLLOWING_FOR, 3 * limits.period):
                 # If it is the motor that is reversed, damping would push. So this counts as being blind.
                 self._trip(self._why_not_following(measured, expected), limits.when_blind)
-        elif self._not_following > 0:
+        elif self._not_following > 0.0:
             self._not_following -= 0.5 * dt
 
     def _why_not_following(self, measured: float, expected: float) -> str:
@@ -194,7 +194,7 @@ class Supervisor:
         """A swing is a turn of the command by more than the tolerance. Waves cannot make many in quick succession."""
         self._command, limits = command, self._limits
         beyond = self._side * (command - self._extreme)
-        if beyond > 0:
+        if beyond > 0.0:
             self._extreme = command
         elif beyond < -limits.force_tolerance * (LIMITED_SWING if limited else 1.0):
             half_period, self._turned_at = self._time - self._turned_at, self._time

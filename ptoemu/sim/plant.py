@@ -71,15 +71,14 @@ class Plant(Actuated):
 
         # Each radiation mode is solved exactly for a velocity that is linear over the step. Its state is shifted
         # by the share of the newest velocity, which leaves one product a mode and joins that share to the damping.
-        self._modes: list[tuple[complex, complex]] = []
+        self._modes: list[list[complex]] = []  # decay, gain and state
         self._damping = body.damping
         for pole, residue in zip(radiation.poles.tolist(), radiation.residues.tolist(), strict=True):
             decay = cmath.exp(pole * step)
             newest = 2 * residue * (decay - 1 - pole * step) / (pole * pole * step)
             oldest = 2 * residue * (decay - 1) / pole - newest
-            self._modes.append((decay, decay * newest + oldest))
+            self._modes.append([decay, decay * newest + oldest, 0j])
             self._damping += newest.real
-        self._memory = [0j] * len(self._modes)
         self._lag_mean = actuator.lag / step * (1 - self._lag_end)
         self._carried = 0.0  # the acceleration that the next step starts from, less the motor's share
 
@@ -91,9 +90,9 @@ class Plant(Actuated):
         motor_mean = goal + gap * (0.5 if linear else self._lag_mean)
         self.motor_force = goal + gap * self._lag_end
 
-        radiated, memory = 0j, self._memory
-        for index, (decay, gain) in enumerate(self._modes):
-            memory[index] = state = decay * memory[index] + gain * before
+        radiated, velocity_then = 0j, before + 0j
+        for mode in self._modes:
+            mode[2] = state = mode[0] * mode[2] + mode[1] * velocity_then
             radiated += state
 
         inertia = self.inertia + self._slider * self.lever * self.lever

@@ -3,11 +3,11 @@
 from collections import deque
 from dataclasses import replace
 from math import nan, radians, sin, tau
-from random import Random
 
 from ptoemu.controller.filters import Filter, Section, low_pass
 from ptoemu.controller.sensors import Reading, SensorSettings
 from ptoemu.sim.faults import SPIKE, Faults
+from ptoemu.sim.noise import Noise
 from ptoemu.sim.plant import Actuated
 from ptoemu.sim.settings import SimSensorSettings
 
@@ -27,7 +27,7 @@ class SimulatedSensors:
         self._mount = replace(mount, tilt=mount.tilt + radians(flaws.acceleration_tilt_error_deg))
         self._noise = flaws.position_noise, flaws.acceleration_noise, flaws.force_noise
         self._bias = flaws.acceleration_bias
-        self._random = Random(seed)
+        self._random = Noise(seed)
         steps, self._between = divmod(flaws.position_delay / plant.step_size, 1)
         self._past = deque([0.0] * (int(steps) + 2), maxlen=int(steps) + 2)
 
@@ -74,14 +74,18 @@ class SimulatedSensors:
     def read(self) -> Reading:
         if self._faults.active:
             return self.position(), self.acceleration(), self.force()
-        # The same as with no fault above, in half the calls, since this is a fifth of a simulated tick.
-        position, accelerometer, load_cell = self._position, self._accelerometer, self._load_cell
-        self._travel = self._sample_position()
-        return (
-            self._travel / position.gain + position.offset,
-            self._sample_acceleration() / accelerometer.gain + accelerometer.offset if accelerometer else nan,
-            self._sample_force() / load_cell.gain + load_cell.offset if load_cell else nan,
-        )
+        # The same as with no fault above, without the calls, since this is a fifth of a simulated tick.
+        plant, past, noise, deviations = self._plant, self._past, self._random.waiting, self._noise
+        if len(noise) < 3:
+            self._random.refill()
+        travel = plant.linkage.travel(past[1] + self._between * (past[0] - past[1])) + noise.pop() * deviations[0]
+        self._travel, sensed, force = travel, nan, nan
+        if line := self._accelerometer:
+            sensed = self._mount.sensed(plant.acceleration, plant.position) + (self._bias + noise.pop() * deviations[1])
+            sensed = sensed / line.gain + line.offset
+        if line := self._load_cell:
+            force = (plant.force / plant.lever + noise.pop() * deviations[2]) / line.gain + line.offset
+        return travel / self._position.gain + self._position.offset, sensed, force
 
 
 class FlawedSensors(SimulatedSensors):
@@ -111,6 +115,9 @@ class FlawedSensors(SimulatedSensors):
         self._force = self._amplifier.step(plant.force / plant.lever)
         if self._rate and self._time >= self._next_sample:
             self._held, self._next_sample = self._convert_position(), self._next_sample + 1 / self._rate
+
+    def read(self) -> Reading:
+        return self.position(), self.acceleration(), self.force()
 
     def _convert_position(self) -> float:
         past, flaws = self._past, self._flaws

@@ -53,7 +53,7 @@ def test_a_lasting_fault_trips_in_time_and_safely(kind, sea):
         assert words in trace.faults[0]["cause"]
         assert trace.faults[0]["reaction"] == reaction
         assert 0 <= trace.faults[0]["time"] - at <= 0.25
-        assert np.abs(trace.motor_command).max() <= 200
+        assert trace.between(at + 0.35, at + 1.2).true_power.mean() > -0.01  # whatever is left of it only absorbs
         assert np.abs(trace.true_position).max() < 0.8 * HARD_STOP
         assert trace.motor_command[-1] == 0
 
