@@ -81,8 +81,8 @@ class RunFolder:
         events = []
         for line in read_text(self.events).split("\n") if self.events.exists() else ():
             try:
-                events.append(json.loads(line))
-            except json.JSONDecodeError:
+                events.append(from_json(line))
+            except ValueError:
                 continue
         return [event for event in events if isinstance(event, dict) and {"kind", "time"} <= event.keys()]
 
@@ -103,6 +103,19 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) + 0.0 if math.isfinite(value) else None
     return value.item() if hasattr(value, "item") else value
+
+
+def from_json(text: str) -> Any:
+    """Any damage is a ValueError."""
+    try:
+        return json.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def read_json(path: Path) -> Any:
+    """A file that is missing, unreadable or damaged is a ValueError."""
+    return from_json(read_text(path))
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError
+from ptoemu.records.files import check_file
 
 MOST_COLUMNS = 256  # of one matrix
 
 
 def is_matlab(path: Path) -> bool:
+    check_file(path)
     try:
         with path.open("rb") as file:
             start = file.read(128)

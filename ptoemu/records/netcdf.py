@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError
+from ptoemu.records.files import check_file
 
 FORMAT = 1
 CHUNK = 32_768  # rows read at a time, so that memory does not grow with the run
@@ -108,6 +109,7 @@ class Record:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        check_file(path, megabytes=None)  # it is read in parts
         try:
             self._data: Any = netCDF4.Dataset(path)
         except OSError as error:

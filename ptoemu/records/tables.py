@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import NUMERIC, decimal_mark, folded, to_number
+from ptoemu.records.files import check_file
 from ptoemu.records.layout import SNIFFED_LINES, labelled_parts, numeric_parts
 from ptoemu.records.matlab import is_matlab, matlab_columns
-from ptoemu.records.text import check_size, read_text
+from ptoemu.records.text import read_text
 from ptoemu.records.units import split_heading, to_si, unit_in_name
 from ptoemu.records.workbook import is_workbook, sheet_as_text
 
@@ -177,14 +178,13 @@ class Table:
 
 
 def table_text(path: Path) -> str:
-    check_size(path)
+    check_file(path)
     return sheet_as_text(path) if is_workbook(path) else read_text(path)
 
 
 def read_table(path: Path, headed_by: Collection[str] = ()) -> Table:
     """A list that has words among its numbers needs `headed_by`: names, of which its heading has one or more."""
     if is_matlab(path):
-        check_size(path)
         headings, units, numbers = matlab_columns(path)
         return Table(path, headings, units, range(1, len(numbers) + 1), numbers=numbers)
     text = table_text(path)

@@ -15,6 +15,7 @@ from ptoemu.lab.rigs.phases import PHASES
 from ptoemu.lab.rigs.rig_file import Layer, parse_overrides, read_toml
 from ptoemu.lab.rigs.schema import validate
 from ptoemu.records.cells import folded
+from ptoemu.records.files import check_file, is_there
 from ptoemu.records.scatter import HEIGHTS, PEAK_PERIODS
 from ptoemu.records.tables import Table, read_table
 from ptoemu.records.units import split_heading, unit_in_name
@@ -74,7 +75,8 @@ class Plan(Entry):
 def locate_plan(name: str) -> Path:
     path = shipped.PLANS / f"{name}.toml" if name in shipped.plans() else Path(name).expanduser()
     for candidate in (path, Path(f"{path}.toml")):
-        if candidate.is_file():
+        if is_there(candidate):
+            check_file(candidate)
             return candidate
     raise InputError(f"{name}: is neither a file nor a shipped plan.\n{suggest(Path(name).name, shipped.plans())}")
 

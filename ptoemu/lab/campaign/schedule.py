@@ -14,6 +14,7 @@ from ptoemu.errors import InputError
 from ptoemu.hydro.scaling import Froude
 from ptoemu.lab.campaign.plan import LAW_KEYS, MOST_TESTS, SEA_KEYS, Plan, TestEntry, read_sheet_plan, read_toml_plan
 from ptoemu.lab.rigs import scales, shipped
+from ptoemu.lab.rigs.nesting import nested
 from ptoemu.lab.rigs.phases import PHASES
 from ptoemu.lab.rigs.rig import Rig, load_rig
 from ptoemu.lab.rigs.rig_file import Layer, merged_tables, with_paths
@@ -118,7 +119,7 @@ def schedule_of(path: Path, choices: Choices) -> Schedule:
         durations = plan.phases.model_dump() | entry.phases.model_dump(exclude_none=True)
         durations = {name: length and times.down(length, "s") for name, length in durations.items()}
         durations |= {"measuring": choices.measuring} if choices.measuring else {}
-        for label, tables in _variants(plan, entry):
+        for label, tables in _variants(plan, entry, str(path)):
             layer = Layer(f"{path.name}, {state}", with_paths(deepcopy(tables), path.parent), override=True)
             scales.to_model_scale([layer], [{"sea", "law"}] if plan.scale else [set()], waves, base.units[0], "m")
             rig = _with_one_heading(base.under_its_overrides(layer), warnings)
@@ -153,10 +154,12 @@ def _shrinking(rig: Rig, written_at: float | None, path: Path, warnings: list[st
     return Froude(rig.scale.ratio / written_at if written_at and rig.scale.ratio else 1.0)
 
 
-def _variants(plan: Plan, entry: TestEntry) -> Iterator[tuple[str, dict[str, Any]]]:
+def _variants(plan: Plan, entry: TestEntry, source: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """One for each combination of what is given as lists."""
     layers = [
-        Layer("", part) for each in (plan, entry) for part in (_nested(each.set), {"sea": each.sea, "law": each.law})
+        Layer("", part)
+        for each in (plan, entry)
+        for part in (_nested(each.set, source), {"sea": each.sea, "law": each.law})
     ]
     tables = {name: table for name, table in merged_tables(layers).items() if table != {}}
     if "height" in (sea := tables.get("sea", {})):  # the rig's own waves have no part in these
@@ -170,14 +173,9 @@ def _variants(plan: Plan, entry: TestEntry) -> Iterator[tuple[str, dict[str, Any
         yield "".join(f", {key} {value}" for (_, key), value in zip(listed, values, strict=True)), own
 
 
-def _nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _nested(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
     """A key in quotes keeps its dots, and means the same."""
-    layers = []
-    for key, value in settings.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        layers.append(Layer("", value))
-    return merged_tables(layers)
+    return merged_tables([Layer("", nested(key, value, source)) for key, value in settings.items()])
 
 
 def _with_one_heading(rig: Rig, warnings: list[str]) -> Rig:

@@ -1,6 +1,5 @@
 """A campaign's folder. How far it has come is read from the runs in it, so no kill can leave that wrong."""
 
-import json
 import re
 import shutil
 from collections.abc import Mapping
@@ -15,7 +14,7 @@ from ptoemu.lab.results.review import STEADY, stored_summary
 from ptoemu.lab.rigs.bundle import Bundle
 from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.records.cells import folded
-from ptoemu.records.folder import RunFolder, to_json, write_whole
+from ptoemu.records.folder import RunFolder, read_json, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
 
 INDEX = "campaign.json"
@@ -141,10 +140,10 @@ def chosen(tests: list[Test], name: str) -> list[str]:
 
 def _read_index(path: Path) -> dict[str, Any]:
     try:
-        index = json.loads((path / INDEX).read_text(encoding="utf-8"))
+        index = read_json(path / INDEX)
         newer = index["format"] > FORMAT
         whole = newer or all(entry.keys() >= {*_STORED, "folder"} for entry in index["tests"])
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+    except (ValueError, LookupError, TypeError, AttributeError):
         newer = whole = False
     if newer:
         raise InputError(

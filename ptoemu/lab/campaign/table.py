@@ -1,6 +1,5 @@
 """A campaign's results: a row for each test."""
 
-import json
 from contextlib import suppress
 from typing import Any
 
@@ -8,7 +7,7 @@ from ptoemu.analysis.findings import worst
 from ptoemu.lab.campaign.store import Campaign, Place, got_through
 from ptoemu.lab.results.review import Reviewed, review_run
 from ptoemu.lab.rigs.scales import figure_units, unit_of
-from ptoemu.records.folder import RunFolder, to_json, write_whole
+from ptoemu.records.folder import RunFolder, read_json, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
 
 Row = dict[str, Any]
@@ -29,7 +28,7 @@ def kept_review(folder: RunFolder) -> dict[str, Any] | None:
     with suppress(OSError, ValueError):
         path, files = folder.path / REVIEW, [each for each in (folder.record, folder.summary) if each.exists()]
         if all(path.stat().st_mtime_ns >= each.stat().st_mtime_ns for each in files):
-            return dict(json.loads(path.read_text(encoding="utf-8")))
+            return dict(read_json(path))
     return None
 
 

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -10,10 +11,13 @@ from typing import Any
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.rigs import shipped
-from ptoemu.records.text import LARGEST_SETTINGS, check_size, read_text
+from ptoemu.lab.rigs.nesting import nested, parse_toml
+from ptoemu.records.files import LARGEST_SETTINGS, check_file, is_there
+from ptoemu.records.text import read_text
 
 FORMAT = 1
 OVERRIDE = "--set"
+LONGEST_CHAIN = 1000  # files
 FILE_KEYS = {  # and what a run folder calls its copy
     ("body", "hydro"): "hydro",
     ("body", "lone"): "lone",
@@ -33,11 +37,26 @@ class Layer:
 def read_layers(rig: str) -> list[Layer]:
     """From the file at the root of `extends` to this one."""
     path = shipped.locate(rig, Path())
-    if (path / "config.toml").is_file():
+    if is_there(path / "config.toml"):
         path /= "config.toml"
-    if not path.exists():
+    if not is_there(path):
         raise InputError(f"{rig}: is neither a file nor a shipped rig.\n{_near(path)}")
-    return _chain(path, ())
+    layers, seen = list[Layer](), set[Path]()
+    while len(layers) < LONGEST_CHAIN:
+        source = path.stem if path.parent == shipped.FOLDER else str(path)
+        tables = read_toml(path, streams=not layers)
+        parent = tables.pop("extends", None)
+        layers.append(Layer(source, with_paths(tables, path.parent)))
+        if parent is None:
+            return layers[::-1]
+        seen.add(path.resolve())
+        path = _extended(parent, path.parent, source)
+        if path.resolve() in seen:
+            raise InputError(f'{source}: extends = "{parent}" leads back to this file.\nRemove one link of the circle.')
+    raise InputError(
+        f"{rig}: extends leads through more than {LONGEST_CHAIN} files.\n"
+        "Extend a run folder's config.toml instead, which holds every setting."
+    )
 
 
 def override_layers(overrides: Mapping[str, Any]) -> list[Layer]:
@@ -49,9 +68,7 @@ def override_layers(overrides: Mapping[str, Any]) -> list[Layer]:
             raise InputError(f'{OVERRIDE}: "{key}" is not a key.\nWrite it as in law.damping=12.')
         if key in ("extends", "format"):
             raise InputError(f"{OVERRIDE}: {key} belongs to a file.\nPut it at the top of the rig file.")
-        tables = _builtin(value)
-        for part in reversed(key.split(".")):
-            tables = {part: tables}
+        tables = _builtin(nested(key, value, OVERRIDE))
         layers.append(Layer(OVERRIDE, with_paths(tables, Path()), override=True))
     return layers
 
@@ -74,7 +91,7 @@ def parse_overrides(assignments: Sequence[str]) -> dict[str, Any]:
             raise InputError(f'{OVERRIDE}: "{assignment}" has no value.\nWrite it as in law.damping=12.')
         overrides.pop(key, None)
         try:
-            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+            overrides[key] = parse_toml(f"value = {text}", OVERRIDE)["value"]
         except tomllib.TOMLDecodeError:
             overrides[key] = float(text) if re.fullmatch(r"[-+]?(\.\d+|\d+\.)", text) else text
     return overrides
@@ -90,29 +107,23 @@ def _builtin(value: Any) -> Any:
 
 
 def _near(path: Path) -> str:
-    return suggest(path.name, [*shipped.names(), *sorted(file.name for file in path.parent.glob("*.toml"))])
+    beside = list[str]()
+    with suppress(OSError, ValueError):
+        beside = sorted(file.name for file in path.parent.glob("*.toml"))
+    return suggest(path.name, [*shipped.names(), *beside])
 
 
-def _chain(path: Path, children: tuple[Path, ...]) -> list[Layer]:
-    source = path.stem if path.parent == shipped.FOLDER else str(path)
-    tables = read_toml(path)
-    parent = tables.pop("extends", None)
-    layer = Layer(source, with_paths(tables, path.parent))
-    if parent is None:
-        return [layer]
+def _extended(parent: Any, folder: Path, source: str) -> Path:
     if not isinstance(parent, str):
         raise InputError(f'{source}: extends = {parent!r} is not a name.\nWrite it as in extends = "wavestar".')
-    parent_path, children = shipped.locate(parent, path.parent), (*children, path.resolve())
-    if not parent_path.is_file():
-        raise InputError(f'{source}: extends = "{parent}" is neither a file nor a shipped rig.\n{_near(parent_path)}')
-    if parent_path.resolve() in children:
-        raise InputError(f'{source}: extends = "{parent}" leads back to this file.\nRemove one link of the circle.')
-    return [*_chain(parent_path, children), layer]
+    if not is_there(path := shipped.locate(parent, folder)):
+        raise InputError(f'{source}: extends = "{parent}" is neither a file nor a shipped rig.\n{_near(path)}')
+    return path
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, streams: bool = False) -> dict[str, Any]:
     """A rig file or a plan, without its `format`."""
-    tables = _parse(path)
+    tables = _parse(path, streams)
     version = tables.pop("format", FORMAT)
     if type(version) is not int or version != FORMAT:
         way_out = "Upgrade ptoemu." if type(version) is int and version > FORMAT else f"Write format = {FORMAT}."
@@ -120,11 +131,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     return tables
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    check_size(path, LARGEST_SETTINGS)
-    text = read_text(path).replace("\u00a0", " ")
+def _parse(path: Path, streams: bool) -> dict[str, Any]:
+    text = read_text(path, LARGEST_SETTINGS, streams).replace("\u00a0", " ")
     try:
-        return tomllib.loads(text)
+        return parse_toml(text, str(path))
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
@@ -152,6 +162,8 @@ def with_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
                 table[key] = str(
                     shipped.locate(path, folder, ".nc" if path in shipped.names(".nc") else ".csv").absolute()
                 )
+                if name == "body":  # the others go through the table reader, which checks for itself
+                    check_file(Path(table[key]))
         for table in (scope.get("drive"), scope.get("law")) if isinstance(scope, dict) else ():
             _note_folder(table, folder)
     devices = tables.get("devices")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ptoemu.errors import InputError, suggest
+from ptoemu.records.files import is_there
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # Inside the package in a wheel, beside it in a checkout.
@@ -25,7 +26,7 @@ def locate(name: str, beside: Path, suffix: str = ".toml") -> Path:
     path = beside / Path(name).expanduser()
     # A rig file written on Windows may travel to Linux.
     for candidate in (path, Path(f"{path}{suffix}"), Path(str(path).replace("\\", "/"))):
-        if candidate.is_file():
+        if is_there(candidate):
             return candidate
     return path
 

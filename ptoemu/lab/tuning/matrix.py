@@ -18,11 +18,13 @@ from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import FIGURES, Goal
 from ptoemu.lab.tuning.space import Space, build_space, with_fixed_gains
-from ptoemu.records.folder import RunFolder, plain, to_json
+from ptoemu.records.files import read_bytes
+from ptoemu.records.folder import RunFolder, from_json, plain, to_json
 from ptoemu.records.netcdf import FORMAT
 from ptoemu.records.occurrence import as_shares
 from ptoemu.records.scatter import HEIGHTS, OCCURRENCES, PEAK_PERIODS
 from ptoemu.records.tables import read_table
+from ptoemu.records.text import read_text
 
 Sea = dict[str, float]  # keys of [sea], as the user gave them
 Cell = dict[str, Any]
@@ -136,7 +138,7 @@ class Matrix:
     def _claim(out: Path | None, label: str, job: dict[str, Any]) -> RunFolder:
         text = to_json(job)
         if out and (out / "job.json").is_file():
-            if (out / "job.json").read_text(encoding="utf-8") != text:
+            if read_text(out / "job.json") != text:
                 raise InputError(
                     f"{out}: holds a power matrix for another rig or with other options.\n"
                     "Repeat its command to resume it, or give --out a new folder."
@@ -148,9 +150,9 @@ class Matrix:
 
     def _read_cells(self) -> dict[str, Cell]:
         cells = {}
-        for line in self._log.read_text(encoding="utf-8", errors="replace").split("\n") if self._log.exists() else ():
+        for line in read_bytes(self._log).decode(errors="replace").split("\n") if self._log.exists() else ():
             try:
-                entry = json.loads(line)
+                entry = from_json(line)
                 cells[json.dumps(entry["sea"])] = entry["cell"]
             except (ValueError, KeyError, TypeError):
                 continue  # a kill can cut a line short
