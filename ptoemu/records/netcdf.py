@@ -136,10 +136,15 @@ class Record:
         if not (self.length and self._data.data_model.startswith("NETCDF3") and len(variables) > 1):
             return None
         row = np.dtype([(name, each.dtype.newbyteorder(">"), each.shape[1:]) for name, each in variables.items()])
+
+        def stored(index: int) -> bytes:
+            return np.array(tuple(each[index] for each in variables.values()), row).tobytes()
+
+        # A row of zeros would also be found in the header's padding, so it needs the next one with it.
+        opening = stored(0)
+        opening += stored(1) if self.length > 1 and not any(opening) else b""
         with self.path.open("rb") as file:
-            start = file.read(_LONGEST_HEADER).find(
-                np.array(tuple(each[0] for each in variables.values()), row).tobytes()
-            )
+            start = file.read(_LONGEST_HEADER).find(opening) if any(opening) else -1
         if start < 0:
             return None
         # A copy that was cut short still claims all its rows.

@@ -10,7 +10,7 @@ from helpers import pto
 from scipy.io import loadmat, netcdf_file
 
 from ptoemu.records.folder import RunFolder
-from ptoemu.records.netcdf import Layout, RecordWriter, Variable, create_record
+from ptoemu.records.netcdf import Layout, Record, RecordWriter, Variable, create_record
 
 
 def test_the_record_has_every_tick_with_units(finished_run):
@@ -74,3 +74,13 @@ def test_a_moved_folder_repeats_its_run(finished_run):
 
 def test_commands_started_in_the_same_second_get_a_folder_each():
     assert len({RunFolder.create(None, "tune", with_events=False).path for _ in range(3)}) == 3
+
+
+def test_a_record_that_begins_with_a_row_of_zeros_is_read_in_step(tmp_path):
+    layout = Layout(["pto"], [Variable("time", "s", "", 0), Variable("force", "N", "", (1,))])
+    create_record(tmp_path / "run.nc", layout, {})
+    writer, rows = RecordWriter(tmp_path / "run.nc", layout), np.outer(np.arange(4), [0.1, 7.0])
+    writer.append(rows)
+    writer.close()
+    with Record(tmp_path / "run.nc") as record:
+        assert record.read(["force"])["force"].tolist() == rows[:, 1:].tolist()
