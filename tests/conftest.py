@@ -13,9 +13,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _away_from_the_users_motors(tmp_path_factory):
+    """For fixtures that outlast a test."""
+    os.environ["PTOEMU_STATE_DIR"] = str(tmp_path_factory.mktemp("state"))
+
+
 @pytest.fixture(autouse=True)
 def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PTOEMU_STATE_DIR", f"{tmp_path}-state")  # beside it, since some tests want it empty
 
 
 @pytest.fixture(scope="session")

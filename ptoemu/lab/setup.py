@@ -7,11 +7,14 @@ from ptoemu.controller.clock import WallClock
 from ptoemu.controller.loop import Hardware, Timetable
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.wiring import Wiring, check_rate
+from ptoemu.errors import DeviceError
 from ptoemu.lab.assumptions import refuse_simulated_calibration
 from ptoemu.lab.bodies import build_simulator, simulated_axes
 from ptoemu.lab.build import Built, build_controller
 from ptoemu.lab.channels import Group, check_channel_names, record_layout
 from ptoemu.lab.emulation import Emulation, pointed
+from ptoemu.lab.motor_history import MotorHistory
+from ptoemu.lab.motor_store import MotorStore
 from ptoemu.lab.own_plant import build_own_plant
 from ptoemu.lab.processes.emulator_process import Remote
 from ptoemu.lab.results.review import check_thresholds
@@ -31,6 +34,8 @@ class Options:
     locked_while: str | None = None  # why the gains may not be changed by hand
     watch: bool = False  # arm nothing, not even a simulation
     emulation: Emulation | None = None  # one that is running already, and outlasts this run
+    motors: MotorStore | None = None  # the history of simulated motors that outlast this run
+    admitted: bool = False  # the motors' history has been judged already, for a command of several runs
 
 
 @dataclass
@@ -45,6 +50,7 @@ class Setup:
     wiring: Wiring | None = None
     emulation: Emulation | None = None  # started for this run alone
     remote: Remote | None = None
+    history: MotorHistory | None = None
 
 
 def source_of(rig: Rig, options: Options) -> str:
@@ -56,7 +62,32 @@ def source_of(rig: Rig, options: Options) -> str:
     return "emulator" if all(axis.drive.emulated for axis in rig.axes.values()) else "hardware"
 
 
+def history_of(rig: Rig, options: Options) -> MotorHistory | None:
+    """None where the motors are only read, or are made new for this run."""
+    if options.watch:
+        return None
+    if options.motors:
+        return MotorHistory(rig, options.motors)
+    lasting = options.arm and not (options.emulate or options.emulation) and rig.needs_arming()
+    return MotorHistory(rig) if lasting else None
+
+
 def prepare(rig: Rig, options: Options) -> Setup:
+    setup = _assemble(rig, options)
+    if history := history_of(rig, options):
+        try:
+            setup.warnings += [] if options.admitted else history.admit(options.clear_fault)
+        except DeviceError:
+            if setup.emulation:
+                setup.emulation.close()
+            raise
+        for order in history.orders():
+            setup.built.controller.plan(order)
+        setup.history = history
+    return setup
+
+
+def _assemble(rig: Rig, options: Options) -> Setup:
     for name, axis in rig.axes.items():
         with rig.blaming(name):
             axis.limited()
@@ -116,14 +147,16 @@ def prepare(rig: Rig, options: Options) -> Setup:
 
 
 def check_runnable(rig: Rig, options: Options) -> None:
-    """All that `prepare` would refuse, with no emulator started."""
+    """All that `prepare` would refuse but a hot motor, which can be waited for. No emulator is started."""
     if options.emulate and (wiring := rig.wiring()):
         build_controller(rig, [])
         simulated_axes(rig, rig.period, [])
         with rig.blaming():
             check_rate(wiring, rig.period)
     else:
-        prepare(rig, options)
+        _assemble(rig, options)
+    if (history := history_of(rig, options)) and not options.clear_fault:
+        history.refuse_if_locked_out()
 
 
 def timetable(rig: Rig) -> Timetable:

@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from ptoemu.analysis.findings import worst
+from ptoemu.lab.campaign.cooling import CEILING, NEGLIGIBLE, carried_heat
 from ptoemu.lab.campaign.store import Campaign, Place, got_through
 from ptoemu.lab.results.review import Reviewed, review_run
 from ptoemu.lab.rigs.scales import figure_units, unit_of
@@ -51,6 +52,8 @@ def _row(campaign: Campaign, place: Place) -> Row:
         else None,
         "realised_damping": axes[0]["realised_damping"] if len(axes) == 1 else None,
         "end_stops": max((axis["steady_end_stop_hits"] for axis in axes), default=None),
+        "peak_heat": max((axis["peak_heat"] for axis in axes if axis.get("peak_heat") is not None), default=None),
+        "carried_heat": None,  # which needs the tests before it
         "score": (summary.get("competition") or {}).get("score"),
     }
     row = {
@@ -77,11 +80,28 @@ def _row(campaign: Campaign, place: Place) -> Row:
     return row | {"problems": "; ".join(problems), "note": test.note, "folder": where}
 
 
+def _carry_heat(campaign: Campaign, rows: list[Row]) -> list[str]:
+    """Fills in `carried_heat`, and returns a note if the tests are too hot only when taken together."""
+    folders = [RunFolder(campaign.path / row["folder"]) if row["peak_heat"] is not None else None for row in rows]
+    added = carried_heat([(place.test.rig, folder) for place, folder in zip(campaign.places, folders, strict=True)])
+    for row, heat in zip(rows, added, strict=True):
+        row["carried_heat"] = row["peak_heat"] and max(row["peak_heat"], heat)
+    hot = [row for row in rows if (row["carried_heat"] or 0) > max(CEILING, (row["peak_heat"] or 0) + NEGLIGIBLE)]
+    if not hot:
+        return []
+    hottest = max(hot, key=lambda row: row["carried_heat"])
+    return [
+        f"Each test was simulated from cold. Run back to back, they take the motor to {hottest['carried_heat']:.0%} "
+        f'of its thermal limit in "{hottest["name"]}". In the tank the campaign waits for it to cool where it must.'
+    ]
+
+
 def summarise_campaign(campaign: Campaign) -> dict[str, Any]:
     rows, waiting = (
         [_row(campaign, place) for place in campaign.places],
         [p.test for p in campaign.places if not p.done],
     )
+    heat_notes = _carry_heat(campaign, rows)
     verdict = worst(row["verdict"] for row in rows if row["verdict"])
     return {
         "format": FORMAT,
@@ -93,5 +113,5 @@ def summarise_campaign(campaign: Campaign) -> dict[str, Any]:
         "tank_time_s": sum(place.test.tank_time for place in campaign.places),
         "tank_time_left_s": sum(test.tank_time for test in waiting),
         "tests": rows,
-        "warnings": list(campaign.warnings),
+        "warnings": campaign.warnings + heat_notes,
     }

@@ -19,7 +19,21 @@ from ptoemu.records.netcdf import Record
 Array = NDArray[np.float64]
 
 SENSORS = ("position", "acceleration", "force")
-_ORDERS = ("arm", "stop", "clear", "trip", "gains", "freeze", "phase", "disarm", "law", "zero", "note", "warning")
+_ORDERS = (
+    "arm",
+    "stop",
+    "clear",
+    "trip",
+    "gains",
+    "freeze",
+    "phase",
+    "disarm",
+    "law",
+    "zero",
+    "note",
+    "warning",
+    "motor",
+)
 
 
 @dataclass
@@ -47,7 +61,7 @@ def from_run(rig: Rig, path: Path) -> Recording:
             )
         if "raw_position" not in record.units or record.length < 2:
             raise InputError(f"{path}: holds no readings to replay.\nGive the folder of a run of the controller.")
-        data = record.read(("time", "state", "motor_command", *RAW_CHANNELS))
+        data = record.read(("time", "state", "motor_command", "heat", *RAW_CHANNELS))
         extras = record.read([name for name in record.units if name not in ("time", *CHANNELS, *WallClock.CHANNELS)])
         # What the law recorded is worked out again.
         extras = {n: v for n, v in extras.items() if v.ndim == 1 or n.startswith(("true_", "reference_"))}
@@ -59,7 +73,10 @@ def from_run(rig: Rig, path: Path) -> Recording:
     if len(rig.axes) == 1:
         orders = [{key: value for key, value in order.items() if key != "axis"} for order in orders]
     readings = np.stack([data[name] for name in RAW_CHANNELS], axis=-1)
-    orders = orders if events else _orders_from_states(data["time"], data["state"][:, 0])
+    if not events:
+        orders = _orders_from_heat(rig, data["heat"][0], 1 / rate) + _orders_from_states(
+            data["time"], data["state"][:, 0]
+        )
     timed = with_timing(rig, rate, data["time"])
     return Recording(
         timed,
@@ -74,6 +91,15 @@ def from_run(rig: Rig, path: Path) -> Recording:
         source,
         version,
     )
+
+
+def _orders_from_heat(rig: Rig, first: Array, period: float) -> list[Event]:
+    """The first tick has next to no force, so its heat is what the motor came with, less one tick's cooling."""
+    return [
+        {"kind": "motor", "time": 0.0, "axis": name, "heat": heat * (1 + period / axis.limits.thermal_time), "trips": 0}
+        for (name, axis), heat in zip(rig.axes.items(), first.tolist(), strict=True)
+        if axis.limits and heat > 1e-6
+    ]
 
 
 def _orders_from_states(time: Array, state: Array) -> list[Event]:
