@@ -202,7 +202,7 @@ def test_a_real_motor_is_waited_for_only_if_the_test_may_overheat_it(overrides, 
     leave(rig, 0.7)
     with pytest.raises(StoppedError):
         cool_down(rig, ARMED, said.append, stopped=lambda: True)
-    assert ["70% of its thermal limit" in words and "Waiting" in words for words in said] == [True] * waits
+    assert any("70% of its thermal limit" in words and "Waiting" in words for words in said) == waits
 
 
 @pytest.mark.parametrize(("count", "without_rests"), [(2, 0.95), slow(4, 1.4)])
@@ -270,6 +270,20 @@ def test_the_next_run_starts_with_the_heat_that_the_motor_has(killed):
     true = np.interp(at - origin, moments, thermal_model(moments, force, 0.0))
     assert left == pytest.approx(true, abs=0.05)
     assert 0.1 < channel("second", "heat")[1][0] <= left
+
+
+@pytest.mark.slow
+def test_a_campaign_on_a_lasting_drive_waits_by_the_clock():
+    Path("plan.toml").write_text(f"{HOT_PLAN}\nrepeats = 2")
+    with lasting_emulator(HOT | {"limits.continuous_force": 14}):
+        done = pto("campaign", "plan.toml", "--rig=rig.toml", "--arm", "--wait=none", "--out=day")
+    first, second = sorted(Path("day/tests").glob("*/try-1"))
+    times, heat = channel(first, "heat")
+    began = [next(e["unix_time"] for e in events(folder) if e["kind"] == "start") for folder in (first, second)]
+    waited, gap = float(done.stderr.partition("Waiting ")[2].partition(" s")[0]), began[1] - began[0] - times[-1]
+    assert gap > waited > 0
+    start = channel(second, "heat")[1][0]
+    assert heat[-1] * exp(-gap / THERMAL_TIME) - 0.005 < start < heat[-1] * exp(-waited / THERMAL_TIME)
 
 
 @pytest.mark.slow

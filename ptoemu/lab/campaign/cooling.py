@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from math import ceil, exp, log
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
 
 CEILING = 0.9  # what a test's forecast may reach; the rest allows for the forecast's error
+TANK_MARGIN = 1.2  # on the forecast for a real motor, which is a tenth more force
 NEGLIGIBLE = 0.05  # a heat that is never waited for
 UNFORECAST = 0.25  # the heat at which a test starts if it cannot be simulated
 POLL = 0.05  # s
@@ -36,8 +38,10 @@ def cool_down(rig: Rig, options: Options, say: Callable[[str], None], stopped: C
         return
     history.store.advance(STARTING)
     warm = {name: heat for name in rig.axes if (heat := history.heat(name)) > NEGLIGIBLE}
+    if warm and not options.motors:
+        say("The motor is warm, so the start of this test is simulated first.")
     seconds, said = 0, ""
-    for name, allowed in (_hottest_start(rig, warm) if warm else {}).items():
+    for name, allowed in (_hottest_start(rig, warm, real=not options.motors) if warm else {}).items():
         heat = max(history.heat(name), allowed)
         if (needed := ceil(rig.axes[name].limited().thermal_time * log(heat / allowed))) > seconds:
             motor = f"Motor {name}" if len(rig.axes) > 1 else "The motor"
@@ -54,15 +58,17 @@ def cool_down(rig: Rig, options: Options, say: Callable[[str], None], stopped: C
         raise StoppedError
 
 
-def _hottest_start(rig: Rig, warm: dict[str, float]) -> dict[str, float]:
+def _hottest_start(rig: Rig, warm: dict[str, float], real: bool) -> dict[str, float]:
     """The thermal model is linear, so heat at the start adds its own decay to what the test gives from cold."""
     times = {name: rig.axes[name].limited().thermal_time for name in warm}
     horizon = max(times[name] * log(heat / NEGLIGIBLE) for name, heat in warm.items())
     horizon += 2 * max(axis.limited().ramp for axis in rig.axes.values())
+    changes: dict[str, Any] = {f"{rig.prefix(name)}drive.kind": "sim" for name in rig.axes}
+    changes |= {f"{rig.prefix(name)}sim.faults": [] for name in rig.axes}
+    if real:  # the waves may be there before the test begins, and still there when it ends
+        changes |= {"sea.ramp": 0.0, "sea.stop": None}
     try:
-        twin = rig.varied(
-            {rig.prefix(name) + k: v for name in rig.axes for k, v in (("drive.kind", "sim"), ("sim.faults", []))}
-        )
+        twin = rig.varied(changes)
         # The whole test is prepared, since its waves depend on its length, and only its start is run.
         start = twin.loop.model_copy(update={"duration": min(horizon, twin.loop.duration)})
         forecast = simulate(replace(twin, loop=start), prepare(twin, Options()))
@@ -70,7 +76,8 @@ def _hottest_start(rig: Rig, warm: dict[str, float]) -> dict[str, float]:
         return dict.fromkeys(warm, UNFORECAST)
     cold, found = forecast.record.read(("time", "heat")), {}
     for name, thermal_time in times.items():
-        room = np.maximum(CEILING - cold["heat"][:, list(rig.axes).index(name)], NEGLIGIBLE)
+        own = cold["heat"][:, list(rig.axes).index(name)] * (TANK_MARGIN if real else 1.0)
+        room = np.maximum(CEILING - own, NEGLIGIBLE)
         allowed = 1 / float((np.exp(-cold["time"] / thermal_time) / room).max())
         found[name] = min(allowed, UNFORECAST) if forecast.fault else allowed
     return found
