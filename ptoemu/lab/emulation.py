@@ -15,6 +15,7 @@ from ptoemu.errors import DeviceError, InputError, SettingError
 from ptoemu.hydro.waves import Probe, wave_series
 from ptoemu.lab.bodies import simulated_axes
 from ptoemu.lab.channels import layout_of
+from ptoemu.lab.motor_history import forget_motors
 from ptoemu.lab.processes.child import Child
 from ptoemu.lab.processes.emulator_process import Job, Remote
 from ptoemu.lab.processes.exchange import STOP, Exchange, allocate
@@ -99,6 +100,7 @@ class Emulation:
                 writer.close()
 
     def write_config(self, path: Path) -> None:
+        forget_motors(self.rig)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             write_whole(path, MARK + tomli_w.dumps(self.rig.tables()))  # scripts wait for it to appear

@@ -81,6 +81,7 @@ class Identification:
         default = np.round(AALBORG_OMEGAS * (1 if usual else self._resonance / AALBORG_RESONANCE), 3).tolist()
         self.omegas: list[float] = sorted(set(plan.omegas)) or default
         self.found = Identified(list(trials.rig.axes), self._expected)
+        self.found.warnings += trials.motor_notes
         if any(check.knowledge is Knowledge.UNKNOWN for check in trials.checks.values()):
             self.found.warnings.append(
                 "The rig has not been calibrated, so the body is held softly, the decay includes some of the motor's "

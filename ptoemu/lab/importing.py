@@ -22,6 +22,7 @@ from ptoemu.hydro.solvers.solution import RIGID, USUAL_DENSITY, Array, Mode, Poi
 from ptoemu.hydro.solvers.wamit import read_wamit
 from ptoemu.hydro.table import FEWEST_FREQUENCIES
 from ptoemu.lab.bodies import POOR_FIT
+from ptoemu.records.files import check_file
 
 NEGLIGIBLE = 1e-4  # of the largest excitation in any mode
 UNEXCITED = "Waves from this heading do not excite this mode. Try another --dof or --heading."
@@ -53,6 +54,7 @@ class Imported:
 def read_solution(path: Path, length: float | None = None) -> Solution:
     if not path.exists():
         raise InputError(f"{path}: there is no such file or folder.\nCheck the name.")
+    check_file(path)
     if path.suffix.lower() in (".out", ".1", ".2", ".3") and path.is_file():
         return read_wamit(path, length)
     if path.suffix.lower() in (".cal", ".tec"):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ptoemu.controller.controller import Event
 from ptoemu.lab.channels import force_sources
+from ptoemu.lab.motor_history import MotorHistory
 from ptoemu.lab.processes.exchange import HEADER_SIZE, Exchange
 from ptoemu.lab.results.review import checked_summary, with_recorded_phases
 from ptoemu.lab.rigs.bundle import Bundle
@@ -41,6 +42,7 @@ class Recorder:
     def __init__(self, folder: RunFolder, rig: Rig, layout: Layout, source: str, warnings: Sequence[str]) -> None:
         """`source` says what stood behind the controller: simulator, emulator, hardware or replay."""
         self.folder = folder
+        self.history: MotorHistory | None = None
         self.warnings = list(dict.fromkeys(warnings))
         self.fault: Event | None = None
         self._latched: dict[str | None, str] = {}  # by axis; replaced whole, since another thread reads it
@@ -92,7 +94,9 @@ class Recorder:
     def drain(self, exchange: Exchange) -> NDArray[np.float64]:
         """Move what is waiting to disk, and return the rows. Events go first, so the start is known by then."""
         rows = np.frombuffer(exchange.rows.peek()).reshape(-1, self._layout.width)
-        self.add_events(exchange.events.receive())
+        self.add_events(events := exchange.events.receive())
+        if self.history:
+            self.warnings += self.history.follow(events, self._layout.split(rows))
         before = self._rows_written()
         try:
             if len(rows) and not self._disk_failed:
@@ -165,6 +169,8 @@ class Recorder:
                 self.warnings.append("Real-time priority was not granted, so other programs can delay ticks.")
         elif event["kind"] == "warning" and event["text"] not in self.warnings:
             self.warnings.append(event["text"])
+        elif event["kind"] == "motor":
+            self._trips = max(self._trips, event["trips"])
         elif event["kind"] == "refused":
             self.refusal = event["cause"]
         elif event["kind"] == "drives":

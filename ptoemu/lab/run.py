@@ -63,6 +63,7 @@ class Run:
                 width, min(round((BUFFERED_SECONDS + plan.ramp) * rig.loop.rate_hz), BUFFERED_VALUES // width)
             )
             self._recorder = Recorder(RunFolder.create(out, rig.name), rig, setup.layout, setup.source, setup.warnings)
+            self._recorder.history = setup.history
             self.folder = self._recorder.folder.path
             self._recorder.prepare()
             if setup.emulation:

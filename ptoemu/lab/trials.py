@@ -22,7 +22,7 @@ from ptoemu.lab.build import build_controller
 from ptoemu.lab.emulation import Emulation, pointed
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.run import Run
-from ptoemu.lab.setup import Options, source_of
+from ptoemu.lab.setup import Options, history_of, source_of
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
 from ptoemu.sim.settings import BenchSettings
@@ -110,7 +110,7 @@ class Trials:
         self.wiring = self.rig.wiring() if self.source != "simulator" else None  # of real or emulated links
         self.armed = options.arm or options.emulate or self.wiring is None
         self.announce: Callable[[str], None] = lambda _: None
-        self._options = replace(options, emulate=options.emulate and waves, arm=self.armed)
+        self._options = replace(options, emulate=options.emulate and waves, arm=self.armed, admitted=True)
         self._current: Run | None = None
         self._stopped = False
         self.forces = {name: self._low_force(name, force) for name in rig.axes}
@@ -121,6 +121,8 @@ class Trials:
                 self.wiring.check_addresses()
                 if self.armed:
                     self.wiring.check_arming()
+        self.history = history_of(rig, options)
+        self.motor_notes = self.history.admit(options.clear_fault) if self.history else []
         if options.emulate and not waves:
             emulation = Emulation(self.rig, None, [])
             self._options = replace(self._options, emulation=emulation)

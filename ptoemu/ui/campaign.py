@@ -11,6 +11,7 @@ from typing import Any
 from ptoemu.analysis.scores.results import Scored, Sheet
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.campaign.conduct import Conductor, Lookout, waves_wanted
+from ptoemu.lab.campaign.cooling import cool_down, for_one_day
 from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
@@ -92,7 +93,7 @@ def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
     desk.board.source = source_of(tests[0].rig, options)
     try:
         if wired or options.realtime or wait != "none":
-            _in_the_tank(found, places, options, wait, real_waves, desk)
+            _in_the_tank(found, places, for_one_day(options, real_waves), wait, real_waves, desk)
         elif places:
             _in_simulation(places, flags.workers, desk)
     finally:
@@ -157,6 +158,8 @@ def _in_the_tank(
             }
             making = span(sum(lengths.values()) - lengths["settling"])
             desk.say(f"\n{heading}")
+            with desk.stop.interruptible():
+                cool_down(place.test.timed(real_waves), options, desk.say, lambda: desk.stop.asked)
             desk.say(f"Make {waves_wanted(place.test)}, for {making}. {place.test.note}")
             if wait == "key":
                 words = "Press Enter to arm, then start the waves. Or s to skip, " + (

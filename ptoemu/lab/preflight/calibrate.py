@@ -29,6 +29,8 @@ def calibrate_rig(trials: Trials) -> Calibration:
             _commission(trials, result)
     except TrialError as error:
         result.findings.append(error.finding)
+    if trials.history and not result.failed:
+        result.findings += trials.history.checked(trials.given.varied(result.overrides(trials.given)), True)
     return result
 
 

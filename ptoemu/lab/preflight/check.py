@@ -48,6 +48,7 @@ def check_rig(trials: Trials) -> Check:
         else:
             basis = ", whatever resonance from 25 Hz up the rig may have"
             check.findings.append(proof.as_note(proof.stable_range(axis, gains, gains.worst_case, basis)))
+    check.findings += trials.history.checked(trials.given, not check.failed) if trials.history else []
     return check
 
 

@@ -1,6 +1,5 @@
 """A run's figures and checks together, as it ends or from its folder afterwards."""
 
-import json
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,7 +21,7 @@ from ptoemu.lab.rigs.rig import Rig, load_rig
 from ptoemu.lab.theory import linear
 from ptoemu.lab.theory.linear_rig import LinearRig
 from ptoemu.lab.tuning.goal import at_motors, scoring
-from ptoemu.records.folder import RunFolder, plain
+from ptoemu.records.folder import RunFolder, plain, read_json
 from ptoemu.records.netcdf import FORMAT, Record
 
 STEADY = "steady part"
@@ -202,7 +201,7 @@ class Reviewed:
 def stored_summary(folder: RunFolder) -> dict[str, Any]:
     """A run whose summary is lost or damaged counts as interrupted."""
     with suppress(OSError, ValueError):
-        if isinstance(found := json.loads(folder.summary.read_text(encoding="utf-8")), dict) and "outcome" in found:
+        if isinstance(found := read_json(folder.summary), dict) and "outcome" in found:
             return found
     return {"format": FORMAT, "outcome": "interrupted", "fault": None, "fault_time": None}
 
