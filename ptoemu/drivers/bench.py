@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Protocol
 
+from ptoemu.controller.clock import STALL_TOLERANCE
 from ptoemu.controller.controller import Event
 from ptoemu.controller.guard import NOTE_INTERVAL
 from ptoemu.controller.sensors import Calibration, Reading
@@ -52,6 +53,7 @@ class Bench:
     emergency_stop: tuple[Tap, DigitalInput] | None = None
     sync: Tap | None = None
     tank: Tank | None = None
+    stall_tolerance: float = STALL_TOLERANCE
 
     def __post_init__(self) -> None:
         taps = [tap for taps in self.sensors for tap in taps] + [tap for tap, _ in self.channels]
@@ -75,6 +77,12 @@ class Bench:
             self._opened.append(link)
             for device in link.devices:
                 device.configure(arming)
+        for drive in self.drives.values():
+            if arming and drive.watchdog and drive.watchdog < self.stall_tolerance:
+                drive.notify(
+                    f"Its watchdog of {drive.watchdog:g} s is shorter than loop.stall_tolerance = "
+                    f"{self.stall_tolerance:g}, so a stall of that length still ends the run."
+                )
         if self.sync:
             self.sync.device.outputs[self.sync.name] = False
         self._idle_until(lambda: all(link.answered for link in self.links), inf)

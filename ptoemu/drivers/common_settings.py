@@ -1,9 +1,10 @@
 """Keys that several kinds of drive and device share."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from ptoemu.controller.clock import LoopSettings
 from ptoemu.settings import Settings
 
 Port = Annotated[int, Field(ge=1, le=65535)]
@@ -26,6 +27,10 @@ class DriveCommon(DeviceCommon):
     sign: Literal[1, -1] = 1
     accept_no_watchdog: bool = False
     emulated: bool = False
+
+    def following(self, loop: LoopSettings) -> Self:
+        """With a watchdog that lets the loop's tolerated stall pass, unless the rig file gives its own."""
+        return self
 
     def can_hold(self) -> bool:
         return True

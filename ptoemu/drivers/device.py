@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from math import nan
 
+from ptoemu.controller.clock import LoopSettings
 from ptoemu.errors import DeviceError
 
 FIRST_ANSWER = 0.5  # s that a device has to show that it is there
-LINK_LOST = 0.1  # s of silence after that
 GIVE_UP = 0.01  # s after which one reply counts as lost
 
 
@@ -108,12 +108,20 @@ class Link(ABC):
     """`request` ends a tick and `collect` begins the next, so the loop never waits for a whole round trip."""
 
     answered = False
+    timeout = LoopSettings().longest_gap  # s of silence, once it has answered, after which it has failed
     lost_replies = 0  # since they were last reported
     can_fail_in_part = False  # so that switching off may still get through
 
     def __init__(self, period: float) -> None:
         self.period = period
         self.devices: list[Device] = []
+        self._heard_at = self._listened = 0.0
+
+    def _listen(self, now: float) -> float:
+        """The time that time-outs go by. It leaves out the loop's own stalls, for which no device is to blame."""
+        self._listened += min(now - self._heard_at, max(GIVE_UP, self.period))
+        self._heard_at = now
+        return self._listened
 
     def attach(self, device: Device) -> None:
         device.link = self
@@ -141,7 +149,7 @@ class PolledLink(Link):
     """Stop and wait. With one request out at a time, a late reply cannot pass for the answer to a newer one."""
 
     _sent: float | None = None
-    _silent_since = _late_since = 0.0
+    _first_sent = _silent_since = _late_since = 0.0
     _unanswered = _too_late = 0
 
     @abstractmethod
@@ -168,20 +176,21 @@ class PolledLink(Link):
         return time.perf_counter() - began
 
     def collect(self, now: float) -> None:
-        sent = self._sent
+        sent, listened = self._sent, self._listen(now)
         if sent is not None and self._receive(0.5 * self.period):
             self._sent, self._unanswered, self.answered = None, 0, True
-            if now - sent < 2.5 * self.period:  # it may have waited out one missed tick, and no more
+            # It may have waited out one missed tick, and no more. Nor may it be the answer to a much older request.
+            if now - sent < 2.5 * self.period and sent - self._first_sent < 2 * max(GIVE_UP, 1.5 * self.period):
                 self._too_late = 0
                 return
-            self._late_since = self._late_since if self._too_late else now
+            self._late_since = self._late_since if self._too_late else listened
             self._too_late += 1
         for device in self.devices:
             device.blank()
-        # Several requests must fail, so that a stall of our own is not blamed on the link.
-        if self._unanswered > 2 and now - self._silent_since > (LINK_LOST if self.answered else FIRST_ANSWER):
+        patience = self.timeout if self.answered else FIRST_ANSWER
+        if self._unanswered > 2 and listened - self._silent_since > patience:
             raise LinkTimeoutError(self._silence())
-        if self._too_late > 2 and now - self._late_since > LINK_LOST:
+        if self._too_late > 2 and listened - self._late_since > self.timeout:
             raise LinkTimeoutError(
                 f"{self.devices[0].label}: its link answers, but always too late for {1 / self.period:g} Hz.\n"
                 "Check the load on this computer and a USB adapter's latency timer, or lower loop.rate_hz."
@@ -189,7 +198,7 @@ class PolledLink(Link):
 
     def request(self, now: float) -> None:
         if self._sent is None:
-            self._silent_since = now
+            self._first_sent, self._silent_since = now, self._listened
         elif now - self._sent < max(GIVE_UP, 1.5 * self.period):
             return
         else:

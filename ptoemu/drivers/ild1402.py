@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from ptoemu.drivers.common_settings import DeviceCommon, SerialSettings
-from ptoemu.drivers.device import FIRST_ANSWER, LINK_LOST, Device, Link, LinkError, LinkTimeoutError, Timing
+from ptoemu.drivers.device import FIRST_ANSWER, Device, Link, LinkError, LinkTimeoutError, Timing
 from ptoemu.drivers.ports.serial_port import SerialPort
 from ptoemu.settings import Positive
 
@@ -21,6 +21,7 @@ ERRORS = {
     16380: "target moving closer",
     16382: "target moving away",
 }
+LONGEST_QUEUE = 0.25  # s of samples that a port can be trusted to hold
 COMMAND_START = b"+++\rILD1"
 SET_OUTPUT, STREAM_ON, STREAM_OFF = 0x20900003, 0x20770002, 0x20760002
 # Bytes inside a reply look like a sample, so replies are matched first.
@@ -124,13 +125,16 @@ class LaserLink(Link):
 
     def collect(self, now: float) -> None:
         counts: list[int] = []
+        overflowed, listened = now - self._heard_at > LONGEST_QUEUE, self._listen(now)
         for _ in range(64):  # to the end of the queue, where the newest sample is
             if not (data := self._port.read(0)):
                 break
             counts = self._decoder.feed(data) or counts
+        if overflowed:  # a full queue ends with an old sample
+            counts = []
         if counts and counts[-1] < FIRST_ERROR:
             self._laser.values["distance"] = share_of_range(counts[-1]) * self._settings.range
-            self._last_good, self._failures, self._trouble, self.answered = now, 0, "", True
+            self._last_good, self._failures, self._trouble, self.answered = listened, 0, "", True
             return
         self._laser.blank()
         self._failures += 1
@@ -138,8 +142,8 @@ class LaserLink(Link):
             self._trouble = f"reports error {counts[-1]} ({ERRORS.get(counts[-1], 'see its manual')})"
             self._laser.notify(f"The laser {self._trouble}.")
         if self._last_good is None:
-            self._last_good = now
-        elif now - self._last_good > LINK_LOST and self._failures > 2:
+            self._last_good = listened
+        elif listened - self._last_good > self.timeout and self._failures > 2:
             raise LinkTimeoutError(
                 f"The laser on {self._settings.port} {self._trouble or 'stopped sending'}, so its position is lost.\n"
                 "Check its cable, its window, and that the target is in range."

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import ceil, floor
 from typing import Any
 
+from ptoemu.controller.clock import LoopSettings
 from ptoemu.controller.sensors import Sensor
 from ptoemu.controller.settings import ControlSettings
 from ptoemu.drivers.bench import Bench, Tap
@@ -13,7 +14,7 @@ from ptoemu.drivers.canopen.cia402 import Cia402Drive
 from ptoemu.drivers.canopen.master import CanMaster
 from ptoemu.drivers.canopen.settings import CanBusSettings, Cia401Settings, Cia402Settings
 from ptoemu.drivers.common_settings import DeviceCommon, DriveCommon, SerialSettings
-from ptoemu.drivers.device import LINK_LOST, Device, Drive, Link, PolledLink
+from ptoemu.drivers.device import Device, Drive, Link, PolledLink
 from ptoemu.drivers.ild1402 import LaserLink, LaserSettings
 from ptoemu.drivers.labjack.settings import LINES, AnalogSettings, T7Settings
 from ptoemu.drivers.labjack.t7 import AnalogDrive, T7Link
@@ -61,6 +62,7 @@ class Use:
 @dataclass
 class Wiring:
     parts: dict[str, Part]
+    loop: LoopSettings
     uses: list[Use] = field(default_factory=list)
 
     @classmethod
@@ -70,17 +72,19 @@ class Wiring:
         devices: Mapping[str, DeviceCommon],
         channels: Mapping[str, ChannelSettings],
         signals: SignalSettings,
+        loop: LoopSettings,
     ) -> "Wiring":
         parts = {}
         for name, (drive, control) in axes.items():
             label = f"Drive {name}" if len(axes) > 1 else "Drive"
             most_force = control.limits.force if control.limits else 0.0
-            parts[name] = Part(name, "drive", label, drive, most_force, control.safety.when_blind == "hold")
+            may_hold = control.safety.when_blind == "hold"
+            parts[name] = Part(name, "drive", label, drive.following(loop), most_force, may_hold)
         for name, device in devices.items():
             if name in ("drive", *parts):
                 raise SettingError(f"devices.{name}", "has the name of a drive.\nCall it something else.")
             parts[name] = Part(name, f"devices.{name}", f"Device {name}", device)
-        wiring = cls(parts)
+        wiring = cls(parts, loop)
         for name, (_, control) in axes.items():
             for role in ROLES:
                 sensor: Sensor = getattr(control.sensors, role)
@@ -215,6 +219,7 @@ class Wiring:
                 uses = [use for use in self.uses if use.part is part and use.role != "sync" and not only]
                 devices[part] = _device(part, [use.input for use in uses], link, parts[0].settings, period)
                 link = devices[part].link
+                link.timeout = self.loop.longest_gap
         drives = {part.name: device for part, device in devices.items() if isinstance(device, Drive)}
         drives = {name: drives[name] for name in self.parts if name in drives}
         for name, drive in drives.items():
@@ -231,12 +236,14 @@ class Wiring:
             by_role.get(("trigger", None)),
             by_role.get(("emergency_stop", None)),
             by_role.get(("sync", None), (None,))[0],
+            stall_tolerance=self.loop.stall_tolerance,
         )
 
 
 def check_rate(wiring: Wiring, period: float) -> None:
     bench = wiring.bench(period)
-    shortest = min(LINK_LOST, *(getattr(part.settings, "watchdog", LINK_LOST) for part in wiring.parts.values()))
+    watchdogs = (getattr(part.settings, "watchdog", None) for part in wiring.parts.values())
+    shortest = min([wiring.loop.longest_gap, *filter(None, watchdogs)])
     if 3 * period > shortest * 1.001 and any(isinstance(link, PolledLink) for link in bench.links):
         raise SettingError(
             "loop.rate_hz",

@@ -79,9 +79,7 @@ def wet_body(body: BodySettings, hydro: Hydrodynamics) -> BodySettings:
 
 
 def build_simulator(rig: Rig, warnings: list[str]) -> Simulator:
-    return Simulator(
-        simulated_axes(rig, rig.period, warnings), wave_series(rig.sea, rig.loop.duration), rig.loop.rate_hz
-    )
+    return Simulator(simulated_axes(rig, rig.period, warnings), wave_series(rig.sea, rig.loop.duration), rig.loop)
 
 
 def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, SimulatedAxis]:

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, nan
 
+from ptoemu.controller.clock import LoopSettings
 from ptoemu.controller.controller import Event
 from ptoemu.controller.sensors import Reading
-from ptoemu.drivers.device import LINK_LOST
+from ptoemu.drivers.canopen.settings import can_watchdog
 from ptoemu.hydro.series import Series
 from ptoemu.sim.faults import Faults
 from ptoemu.sim.plant import Actuated
 from ptoemu.sim.sensors import SimulatedSensors
 
 TRUE_CHANNELS = ("true_position", "true_velocity", "true_force")
-WATCHDOG = 0.075  # s; the simulated drive is as well set up as a CAN drive
 _STOPS_THE_DRIVE = {
     "drive_fault": "The drive reports a fault.",
     "emergency_stop": "The emergency stop is pressed.",
@@ -60,13 +60,15 @@ class SimulatedAxis:
 
 
 class Simulator:
-    def __init__(self, axes: Mapping[str, SimulatedAxis], elevation: Series, rate: float) -> None:
+    def __init__(self, axes: Mapping[str, SimulatedAxis], elevation: Series, loop: LoopSettings) -> None:
         self.axes = axes
         self._in_order = list(axes.values())
         self._faulty = [(name, axis) for name, axis in axes.items() if axis.faults.planned]
         self.alarms: list[Event] = []
         self._elevation = elevation
-        self._rate = rate
+        self._rate = loop.rate_hz
+        # The simulated drive is as well set up as a CAN drive.
+        self._watchdog, self._link_timeout = can_watchdog(loop), loop.longest_gap
         self._tick = 0
         # Coupled bodies must keep abreast within a tick.
         most = max(axis.steps_per_tick for axis in axes.values())
@@ -88,8 +90,8 @@ class Simulator:
     def _suffer(self, name: str, axis: SimulatedAxis) -> None:
         axis.unheard = axis.unheard + 1 / self._rate if "link_lost" in axis.faults.active else 0.0
         cause = next((cause for kind, cause in _STOPS_THE_DRIVE.items() if kind in axis.faults.active), None)
-        axis.off |= cause is not None or axis.unheard > WATCHDOG
-        if cause is None and axis.off and not 0 < axis.unheard <= LINK_LOST:
+        axis.off |= cause is not None or axis.unheard > self._watchdog
+        if cause is None and axis.off and not 0 < axis.unheard <= self._link_timeout:
             cause = "The link to the drive was lost, and its watchdog dropped the force."
         if cause and name not in self._alarmed:
             self._alarmed.add(name)

@@ -137,7 +137,7 @@ class Cia402Drive(Drive, CanNode):
         return False
 
     def _arm_watchdog(self) -> None:
-        settings, timeout = self._settings, self._settings.watchdog
+        settings, timeout = self._settings, self._settings.watchdog_time()
         self.wants_heartbeat = settings.supervision in ("auto", "heartbeat") and self.arm_heartbeat_consumer(timeout)
         if (
             not self.wants_heartbeat

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ptoemu.drivers.canopen import codec
-from ptoemu.drivers.canopen.settings import CanBusSettings
+from ptoemu.drivers.canopen.settings import HEARTBEAT_INTERVAL, CanBusSettings
 from ptoemu.drivers.device import LinkError, LinkTimeoutError, PolledLink, Timing
 
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ptoemu.drivers.ports.can_port import CanPort
 
 SDO_TIMEOUT = 0.3
-HEARTBEAT_INTERVAL = 0.005
 MOST_LOAD = 0.7  # the usual rule of thumb, here applied to the worst bit stuffing
 _MOST_QUEUED = 256
 

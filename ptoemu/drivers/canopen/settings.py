@@ -1,13 +1,16 @@
 """Settings of CANopen nodes."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator
 
+from ptoemu.controller.clock import STALL_TOLERANCE, LoopSettings
 from ptoemu.drivers.common_settings import DeviceCommon, DriveCommon
 from ptoemu.settings import NonNegative, Positive, Settings
 
 NodeId = Annotated[int, Field(ge=1, le=127)]
+HEARTBEAT_INTERVAL = 0.005  # s
+SHORTEST_WATCHDOG = 0.02
 
 # Mapping entries: index, sub-index and length in bits.
 VENDOR_INPUTS: dict[str, dict[str, int]] = {
@@ -29,14 +32,30 @@ class CanBusSettings(Settings):
     options: dict[str, Any] = Field(default_factory=dict)
 
 
-class CanNodeSettings(CanBusSettings):
+def can_watchdog(loop: LoopSettings) -> float:
+    """The last heartbeat before a stall is already some time old, and the first after it waits for its tick.
+
+    Up to the default tolerance the watchdog never outlasts that default: only asking for more holds a force for longer.
+    """
+    silence = round(loop.stall_tolerance + HEARTBEAT_INTERVAL + 2 / loop.rate_hz, 3)
+    return max(SHORTEST_WATCHDOG, silence if loop.stall_tolerance > STALL_TOLERANCE else min(silence, STALL_TOLERANCE))
+
+
+class CanNodeSettings(CanBusSettings, DriveCommon):
     """What a drive adds: it listens for the host."""
 
     host_id: NodeId = 127
-    watchdog: Annotated[float, Field(ge=0.02, le=10)] = 0.075
+    watchdog: Annotated[float, Field(ge=SHORTEST_WATCHDOG, le=10)] | None = None
+
+    def following(self, loop: LoopSettings) -> Self:
+        return self.model_copy(update={"watchdog": self.watchdog or can_watchdog(loop)})
+
+    def watchdog_time(self) -> float:
+        assert self.watchdog is not None, "the wiring plan fills it in"
+        return self.watchdog
 
 
-class Cia402Settings(DriveCommon, CanNodeSettings):
+class Cia402Settings(CanNodeSettings):
     kind: Literal["cia402"]
     vendor: Literal["generic", "maxon", "elmo", "copley", "nanotec", "kollmorgen", "amc"] = "generic"
     rated_force: Positive | None = None

@@ -1,14 +1,15 @@
 """A T7 as a device, and as the analog drive."""
 
+from math import ceil
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ptoemu.controller.clock import LoopSettings
 from ptoemu.drivers.common_settings import DeviceCommon, DriveCommon, Port
 from ptoemu.errors import SettingError, suggest
 from ptoemu.settings import Positive
 
-WATCHDOG_SECONDS = 1  # the shortest that a T7 has
 _BANKS = (("FIO", 0, 8), ("EIO", 8, 8), ("CIO", 16, 4), ("MIO", 20, 3), ("DIO", 0, 23))
 LINES = {f"{bank}{n}": first + n for bank, first, count in _BANKS for n in range(count)}
 ANALOG_INPUTS = [f"AIN{n}" for n in range(14)]
@@ -42,6 +43,7 @@ class AnalogSettings(T7Settings, DriveCommon):
     zero_volts: float | None = None
     enable_line: str
     enable_active: Literal["low", "high"] = "low"
+    watchdog: Annotated[int, Field(ge=1, le=10)] | None = None  # a T7 counts whole seconds
 
     @model_validator(mode="after")
     def _fails_safe(self) -> Self:
@@ -70,5 +72,9 @@ class AnalogSettings(T7Settings, DriveCommon):
     def can_hold(self) -> bool:
         return False
 
-    def expected_watchdog(self) -> float:
-        return WATCHDOG_SECONDS
+    def following(self, loop: LoopSettings) -> Self:
+        return self.model_copy(update={"watchdog": self.watchdog or ceil(loop.stall_tolerance + 2 / loop.rate_hz)})
+
+    def expected_watchdog(self) -> int:
+        assert self.watchdog is not None, "the wiring plan fills it in"
+        return self.watchdog

@@ -18,7 +18,7 @@ from ptoemu.drivers.device import (
 )
 from ptoemu.drivers.labjack import modbus
 from ptoemu.drivers.labjack.modbus import read_frame, write_frame
-from ptoemu.drivers.labjack.settings import ANALOG_INPUTS, LINES, OUTPUTS, WATCHDOG_SECONDS, AnalogSettings, T7Settings
+from ptoemu.drivers.labjack.settings import ANALOG_INPUTS, LINES, OUTPUTS, AnalogSettings, T7Settings
 from ptoemu.drivers.ports.network import TcpPort
 
 CONVERSION_TIME = (0.04e-3, 0.04e-3, 0.1e-3, 0.1e-3, 0.2e-3, 0.3e-3, 0.6e-3, 1.1e-3, 3.5e-3)  # by resolution index
@@ -40,8 +40,7 @@ class AnalogDrive(Drive):
     def configure(self, arming: Arming | None) -> None:
         if arming:
             self.link.exchange(self._safe_frames())
-            self.link.arm_watchdog()
-            self.watchdog = WATCHDOG_SECONDS
+            self.watchdog = self.link.arm_watchdog()
 
     def _safe_frames(self) -> bytes:
         return self._level_frame(not self.enabled_level) + self._force_frame(0.0)
@@ -121,11 +120,12 @@ class T7Link(PolledLink):
                 self.exchange(frames)
         self._port.close()
 
-    def arm_watchdog(self) -> None:
+    def arm_watchdog(self) -> int:
         """It stays armed afterwards. Its registers live in flash, so they are written only when they differ."""
+        seconds = min(drive.settings.expected_watchdog() for drive in self._driven)  # they share the one
         lines = sum(1 << drive.line for drive in self._driven)
         wanted: dict[int, tuple[str, float]] = {
-            modbus.WATCHDOG_TIMEOUT: ("I", WATCHDOG_SECONDS),
+            modbus.WATCHDOG_TIMEOUT: ("I", seconds),
             modbus.WATCHDOG_STRICT: ("I", 0),
             modbus.WATCHDOG_RESET: ("I", 0),  # a reset would put the output at 0 V, which is full force
             modbus.WATCHDOG_DIO_ENABLE: ("I", 1),
@@ -145,6 +145,7 @@ class T7Link(PolledLink):
                 self.exchange(write_frame(address, form, value))
             if self.exchange(reads) != expected:
                 raise LinkError("The T7 does not keep its watchdog settings.\nCheck its firmware version.")
+        return seconds
 
     def exchange(self, frames: bytes) -> bytes:
         """It blocks, so it is never used in a tick."""

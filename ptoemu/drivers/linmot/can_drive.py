@@ -48,11 +48,14 @@ class LinMotCanDrive(LinMotDrive, CanNode):
             raise LinkError(f"Node {self.node} has vendor ID {vendor:X}h, so it is no LinMot.\nCheck drive.node_id.")
         if arming is None or not settings.expected_watchdog():
             return
-        self.watchdog = settings.watchdog
+        self.watchdog = timeout = settings.watchdog_time()
         self.wants_heartbeat = settings.supervised_by() == "heartbeat"
         if not (self.wants_heartbeat and settings.layout == "B"):
-            self.notify("Its watchdog is set in LinMot-Talk, and cannot be read back. Test it before you rely on it.")
-        elif not self.arm_heartbeat_consumer(settings.watchdog):
+            self.notify(
+                f"Its watchdog is set in LinMot-Talk, and cannot be read back. Set it to trip after {timeout:g} s, "
+                "and test it before you rely on it."
+            )
+        elif not self.arm_heartbeat_consumer(timeout):
             raise LinkError(f'Node {self.node} has no heartbeat consumer (1016h).\nIt may have drive.layout = "A".')
 
     def release(self) -> None:

@@ -175,7 +175,7 @@ class Rig:
                     "drive.kind", '= "sim" cannot share a loop with real drives.\nUse one sort.', simulated[0]
                 )
             axes = {name: (axis.drive, axis) for name, axis in self.axes.items()}
-            return Wiring.plan(axes, self.devices, self.channels, self.signals)
+            return Wiring.plan(axes, self.devices, self.channels, self.signals, self.loop)
 
     def own_plant(self) -> bool:
         """Whether a user's simulation stands behind the controller. This loads their class."""

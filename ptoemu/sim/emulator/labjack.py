@@ -72,7 +72,7 @@ class EmulatedT7:
     def _hear(self, connection: Connection, decoder: modbus.Decoder, data: bytes) -> None:
         if not self._has_fault("link_lost") and self._world.now >= self._booting_until:
             for packet in decoder.feed(data):
-                self._fed_at = self._world.now
+                self._fed_at = self._world.awake
                 self._busy_until = max(self._busy_until, self._world.now + self._one_way)
                 self._world.at(self._busy_until, partial(self._answer, connection, packet))
 
@@ -162,8 +162,8 @@ class EmulatedT7:
             self._reset()
         self._was_resetting = resetting
         timeout = max(1, self._stored(modbus.WATCHDOG_TIMEOUT))
-        if self._stored(modbus.WATCHDOG_ENABLE) and self._world.now - self._fed_at > timeout:
-            self._fed_at = self._world.now
+        if self._stored(modbus.WATCHDOG_ENABLE) and self._world.awake - self._fed_at > timeout:
+            self._fed_at = self._world.awake
             self._bite()
 
     def _reset(self) -> None:

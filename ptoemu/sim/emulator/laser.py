@@ -6,7 +6,7 @@ from math import nan
 from ptoemu.drivers import ild1402
 from ptoemu.drivers.ild1402 import LaserSettings
 from ptoemu.sim.emulator.ports import SerialLine, Switchboard
-from ptoemu.sim.emulator.world import Inputs, World
+from ptoemu.sim.emulator.world import STALL, Inputs, World
 from ptoemu.sim.faults import SPIKE
 
 NO_OBJECT, TOO_CLOSE, TOO_FAR = 16370, 16372, 16374
@@ -34,7 +34,8 @@ class EmulatedLaser:
         count = round((share + 0.01) / 1.02 * ild1402.FULL_SCALE) if share == share else NO_OBJECT
         if share == share and not 0 <= count < ild1402.FULL_SCALE:
             count = TOO_CLOSE if count < 0 else TOO_FAR
-        if self._digital and self._streaming:
+        # After a stall of the emulator the host would take an old sample for the newest.
+        if self._digital and self._streaming and self._world.overdue < STALL:
             self._line.write(ild1402.encode_sample(count))
 
     def _hear(self, data: bytes) -> None:

@@ -101,7 +101,7 @@ class LinMotNode(EmulatedNode):
         if settings.layout == "A":
             self.remove([0x100C, 0x100D, 0x1016, 0x1017])
             if settings.supervised_by() == "heartbeat":
-                self.consumer = settings.host_id << 16 | round(settings.watchdog * 1000)
+                self.consumer = settings.host_id << 16 | round(settings.watchdog_time() * 1000)
         world.watchers.append(self._watch_sync)
 
     def _reading(self, name: str) -> int:
@@ -114,7 +114,7 @@ class LinMotNode(EmulatedNode):
         self._synced_at = self.world.awake
 
     def _watch_sync(self) -> None:
-        late = self.world.awake - self._synced_at > self._settings.watchdog
+        late = self.world.awake - self._synced_at > self._settings.watchdog_time()
         if late and self.state == codec.OPERATIONAL and self._settings.supervision == "sync":
             self.on_host_lost()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from ptoemu.sim.emulator.ports import LOOPBACK, Connection, Switchboard, TcpServer
-from ptoemu.sim.emulator.world import RECORD_RATE, World
+from ptoemu.sim.emulator.world import RECORD_RATE, STALL, World
 
 LONGEST_SLEEP = 1 / RECORD_RATE
 FREE_STEP = 0.005  # s that lock-step time jumps at a time while the controller is not pacing it
@@ -37,11 +37,12 @@ class Server:
                 self._serve_in_lockstep()
                 continue
             ready = board.wait(min(origin + world.next_due - time.perf_counter(), LONGEST_SLEEP))
-            now = time.perf_counter() - origin
-            if now - world.now > 10 * LONGEST_SLEEP:
-                # We were stalled, as no real drive is, so the watchdogs must not count that time against the host.
-                world.stalled += now - world.now
-            world.advance(now)
+            # We may have been stalled, as no real drive is. Catching up takes time too, and answers must be fresh.
+            for _ in range(3):
+                if (now := time.perf_counter() - origin) - world.now <= STALL:
+                    world.advance(now)
+                    break
+                world.catch_up(now)
             board.serve(ready)
             self._obey()
 
@@ -56,8 +57,7 @@ class Server:
             self._jump()
 
     def _jump(self) -> None:
-        self._world.stalled += FREE_STEP
-        self._world.advance(self._world.now + FREE_STEP)
+        self._world.catch_up(self._world.now + FREE_STEP)
 
     def _obey(self) -> None:
         world = self._world

@@ -13,6 +13,7 @@ from ptoemu.sim.simulator import TRUE_CHANNELS, SimulatedAxis
 
 STEP = 0.00025  # s; short against any time on the wire that matters
 RECORD_RATE = 1000.0
+STALL = 0.01  # s behind the wall clock, from which the emulator counts as stalled
 AXIS_CHANNELS = (*TRUE_CHANNELS, "motor_force", "energised")
 
 Inputs = Mapping[str, Callable[[], float]]
@@ -54,7 +55,9 @@ class World:
         self.motors = {motor.name: motor for motor in motors}
         self.now = 0.0
         self.waves_from = inf
-        self.stalled = 0.0
+        self._stalled = 0.0
+        self._dozed_off: float | None = None
+        self._present = 0.0
         self.watchers: list[Callable[[], None]] = []  # called every millisecond
         self._elevation, self._record, self._report = elevation, record, report
         self._steps = 0
@@ -73,7 +76,12 @@ class World:
     @property
     def awake(self) -> float:
         """The time that watchdogs go by."""
-        return self.now - self.stalled
+        return self.now - self._stalled if self._dozed_off is None else self._dozed_off
+
+    @property
+    def overdue(self) -> float:
+        """How long ago what is happening now should have happened."""
+        return max(self._present - self.now, 0.0)
 
     @property
     def next_due(self) -> float:
@@ -90,6 +98,12 @@ class World:
 
     def log(self, who: str, text: str) -> None:
         self._report({"kind": "device", "time": self.now, "device": who, "text": text})
+
+    def catch_up(self, time: float) -> None:
+        """Advance over a time in which the devices could not listen, so their watchdogs stand still."""
+        self._dozed_off, self._present = self.awake, time
+        self.advance(time)
+        self._stalled, self._dozed_off = self.now - self._dozed_off, None
 
     def advance(self, time: float) -> None:
         while self._queue and self._queue[0][0] <= time:
