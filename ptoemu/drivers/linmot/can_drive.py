@@ -7,10 +7,12 @@ from ptoemu.drivers.canopen.master import CanMaster
 from ptoemu.drivers.canopen.node import CanNode
 from ptoemu.drivers.device import Arming, LinkError
 from ptoemu.drivers.linmot import words
+from ptoemu.drivers.linmot.current_limit import MAXIMAL_CURRENT
 from ptoemu.drivers.linmot.drive import LinMotDrive
 from ptoemu.drivers.linmot.settings import LinMotCanSettings
 
 VENDOR = 0x156
+PARAMETERS, IN_RAM = 0x2000, 1  # a parameter is at this index plus its UPID, and its live value at this sub-index
 
 
 def command_pdos(layout: str, control: int, motion: bytes) -> list[bytes]:
@@ -25,10 +27,11 @@ def command_pdos(layout: str, control: int, motion: bytes) -> list[bytes]:
 
 class LinMotCanDrive(LinMotDrive, CanNode):
     def __init__(self, label: str, inputs: Iterable[str], settings: LinMotCanSettings, master: CanMaster) -> None:
-        super().__init__(label, inputs, settings)
+        super().__init__(label, inputs, settings, master.period)
         self._settings = settings
         self._motion = words.motion_command(words.NO_COMMAND, 0)
         self.join(master, settings.node_id)
+        master.handlers[codec.SDO_REPLY + self.node] = "8s", self._parameter
         channels = any(name.startswith("channel") for name in self.values)
         if settings.layout == "A":
             self.listen(1, "<HHHH", self._status_a)
@@ -59,6 +62,7 @@ class LinMotCanDrive(LinMotDrive, CanNode):
             raise LinkError(f'Node {self.node} has no heartbeat consumer (1016h).\nIt may have drive.layout = "A".')
 
     def release(self) -> None:
+        super().release()
         if self.off:
             self.disarm_heartbeat_consumer()
 
@@ -66,6 +70,10 @@ class LinMotCanDrive(LinMotDrive, CanNode):
         control, motion = self.plan()
         if control is None:
             return
+        if access := self.limit.take():
+            place = PARAMETERS + MAXIMAL_CURRENT, IN_RAM
+            sdo = codec.Sdo(codec.READ, *place) if access.value is None else codec.expedited(*place, access.value, 4)
+            self.master.port.send(codec.SDO_REQUEST + self.node, sdo.encode())
         if motion is None and self.state is not None and self.state >> 8 == words.OPERATING:
             # Every PDO carries a header, so it must repeat the count of the last command or it would be a new one.
             self._motion = words.motion_command(words.NO_COMMAND, self.state & 0xF)
@@ -75,6 +83,11 @@ class LinMotCanDrive(LinMotDrive, CanNode):
 
     def advice(self) -> str:
         return "Check drive.layout, and that the TxPDOs are of transmission type 1."
+
+    def _parameter(self, data: bytes) -> None:
+        reply = codec.decode_sdo(data)
+        if reply and reply.command & 0xE2 == 0x42 and reply.address == PARAMETERS + MAXIMAL_CURRENT:
+            self.limit.reading = reply.value
 
     def _status_a(self, status: int, state: int, _: int, warnings: int) -> None:
         self.observe(status, state)

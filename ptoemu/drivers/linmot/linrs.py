@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 START, DATA_START, END = 1, 2, b"\x04"
 DEFAULT_REPLY, POLL, POLL_WARNINGS, CONTROL_WORD, MOTION = 0x0000, 0x0001, 0x0003, 0x0100, 0x0200  # main and sub ID
+READ_RAM, WRITE_RAM = 0x0300, 0x0301
 _SIZES = {"communication_state": "B", "status_word": "H", "state_var": "H", "warn_word": "H"}
 _SIZES |= {"skip1": "x", "skip2": "2x", "skip4": "4x"}
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))

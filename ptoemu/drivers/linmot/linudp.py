@@ -18,6 +18,9 @@ _REPLY_FIELDS = (
     ("8s", "parameter"),
 )
 READINGS = 0xFF  # all but the parameter channel
+WITH_PARAMETER = 0x1FF
+PARAMETER_CHANNEL = struct.Struct("<BBHi")  # count, command or status, UPID, value
+READ_RAM, WRITE_RAM, DONE, BAD_UPID = 0x11, 0x13, 0x00, 0xC0
 
 
 class Request(NamedTuple):

@@ -1,10 +1,12 @@
 """A LinMot drive over LinRS."""
 
+import struct
 import time
 from collections.abc import Iterable
 
 from ptoemu.drivers.device import Goal, PolledLink, Timing, polled_timing
 from ptoemu.drivers.linmot import linrs, words
+from ptoemu.drivers.linmot.current_limit import MAXIMAL_CURRENT
 from ptoemu.drivers.linmot.drive import LinMotDrive
 from ptoemu.drivers.linmot.settings import LinRSSettings
 from ptoemu.drivers.ports.serial_port import SerialPort
@@ -16,13 +18,13 @@ WARNING_POLL = 2.0  # s between requests for the warn word while the status word
 class LinRSLink(PolledLink):
     def __init__(self, label: str, inputs: Iterable[str], settings: LinRSSettings, period: float) -> None:
         super().__init__(period)
-        self.drive = LinMotDrive(label, inputs, settings)
+        self.drive = LinMotDrive(label, inputs, settings, period)
         self.attach(self.drive)
         self._settings = settings
         self._layout = linrs.ReplyLayout(settings.reply)
         self._checksum = linrs.Checksum(settings.checksum, settings.checksum_start, settings.checksum_from)
         self._decoder = linrs.Decoder(self._checksum)
-        self._asked_for_warnings = False
+        self._asked = linrs.POLL
         self._exchanges_until_warnings = 0
         self._oddity = ""
 
@@ -44,13 +46,16 @@ class LinRSLink(PolledLink):
         self._decoder.reset()
         drive = self.drive
         self._exchanges_until_warnings -= 1
-        self._asked_for_warnings = (
-            bool(drive.status & words.STATUS_WARNING)
+        if access := drive.limit.take():
+            message, payload = linrs.READ_RAM, struct.pack("<H", MAXIMAL_CURRENT)
+            if access.value is not None:
+                message, payload = linrs.WRITE_RAM, payload + struct.pack("<i", access.value)
+        elif (
+            drive.status & words.STATUS_WARNING
             and self._exchanges_until_warnings < 0
             and drive.goal is not Goal.OFF
             and "warn_word" not in self._layout.names
-        )
-        if self._asked_for_warnings:
+        ):
             self._exchanges_until_warnings = round(WARNING_POLL / self.period)
             message, payload = linrs.POLL_WARNINGS, b""
         else:
@@ -58,6 +63,7 @@ class LinRSLink(PolledLink):
             # A poll, never control word 0, which would switch the drive off.
             message = linrs.MOTION if motion else linrs.POLL if control is None else linrs.CONTROL_WORD
             payload = motion or (b"" if control is None else control.to_bytes(2, "little"))
+        self._asked = message
         self._port.write(linrs.encode(linrs.Frame(self._settings.node_id, message, payload), self._checksum))
 
     def _receive(self, timeout: float) -> bool:
@@ -76,19 +82,24 @@ class LinRSLink(PolledLink):
         if frame.node != self._settings.node_id:
             self._oddity = f"A drive with ID {frame.node:02X}h answers"
             return False
-        if frame.message != linrs.DEFAULT_REPLY and not (self._asked_for_warnings and len(frame.payload) > size):
+        of_parameter = self._asked in (linrs.READ_RAM, linrs.WRITE_RAM)
+        appended = frame.payload[size:] if of_parameter or self._asked == linrs.POLL_WARNINGS else b""
+        if frame.message != linrs.DEFAULT_REPLY and not appended:
             return False  # our own request, echoed by a two-wire RS485 adapter
-        if len(frame.payload) != size and not (self._asked_for_warnings and len(frame.payload) > size):
+        if len(frame.payload) != size and not appended:
             self._oddity = f"Its reply has {len(frame.payload)} bytes of data, and drive.reply lists {size}"
             return False
         fields = self._layout.decode(frame.payload)
-        if refusal := fields.get("communication_state"):
+        refusal = fields.get("communication_state")
+        if refusal and not of_parameter:
             self._oddity = f"It refuses our frames with communication state {refusal:02X}h"
             return False
         if drive.is_stale(fields["state_var"]):
             return False
         drive.observe(fields["status_word"], fields["state_var"])
-        drive.warn(fields.get("warn_word") or int.from_bytes(frame.payload[size : size + 2], "little"))
+        drive.warn(fields.get("warn_word") or (0 if of_parameter else int.from_bytes(appended[:2], "little")))
+        if self._asked == linrs.READ_RAM and len(appended) == 4 and not refusal:
+            drive.limit.reading = int.from_bytes(appended, "little", signed=True)
         for name in drive.values:
             drive.values[name] = fields[name] * (words.POSITION_UNIT if name == "position" else 1.0)
         return True

@@ -27,6 +27,7 @@ DEFAULT_REPLY: tuple[ReplyField, ...] = ("communication_state", "status_word", "
 class LinMotSettings(DriveCommon):
     force_constant: Positive
     home: Literal["never", "move", "here"] = "never"
+    soft_enable: bool = True
 
 
 class LinRSSettings(LinMotSettings, SerialSettings):

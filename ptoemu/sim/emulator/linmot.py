@@ -1,9 +1,12 @@
 """A LinMot drive's state machine and motion commands. Where the manuals are silent, it takes the stricter reading."""
 
 import struct
+from math import ceil
 from typing import Any
 
 from ptoemu.drivers.linmot import words
+from ptoemu.drivers.linmot.can_drive import PARAMETERS
+from ptoemu.drivers.linmot.current_limit import MAXIMAL_CURRENT
 from ptoemu.drivers.linmot.settings import LinMotSettings
 from ptoemu.sim.emulator.world import STEP, Inputs, Motor, World, to_integer
 
@@ -12,6 +15,8 @@ HOMING_SPEED, STORED_SPEED = 0.05, 0.1  # m/s
 MOTOR_SUPPLY_HIGH, WRONG_STATE = 0x04, 0x86
 _TESTING, _READY_TO_OPERATE, _NO_ABORT = 5, 6, 0x10
 _SWITCH_ON, _VOLTAGE, _ENABLE, _ACKNOWLEDGE, _HOME = 0x01, 0x06, 0x08, 0x80, 0x800
+_UPIDS = {0x1B8D: "position", 0x1B93: "current", 0x1B62: "state_var", 0x1D51: "status_word", 0x1D8E: "warn_word"}
+_UPIDS[MAXIMAL_CURRENT] = "maximal_current"
 
 
 class EmulatedLinMot:
@@ -20,6 +25,8 @@ class EmulatedLinMot:
         self._quirks = motor.sim.drive
         self._forced = forced if self._quirks.forced_bits is None else self._quirks.forced_bits
         self._newtons_per_milliamp = settings.sign * settings.force_constant / 1000
+        self._most_milliamps = ceil(motor.most_force / abs(self._newtons_per_milliamp))
+        self.upids = {upid: _UPIDS[upid] for upid in _UPIDS if PARAMETERS + upid not in self._quirks.missing_objects}
         self._control = self._forced
         self._main = self._error = self._count = self._milliamps = 0
         self._homed = self._quirks.homed
@@ -37,6 +44,16 @@ class EmulatedLinMot:
             self._enter(0)
         self._control = word
         self._settle()
+
+    def write_parameter(self, upid: int, value: int) -> bool:
+        """Whether it can be written."""
+        if writable := upid == MAXIMAL_CURRENT and upid in self.upids and value >= 0:
+            self._most_milliamps = value
+        return writable
+
+    def _limited(self, force: float) -> float:
+        most = self._most_milliamps * abs(self._newtons_per_milliamp)
+        return max(-most, min(most, force))
 
     def fail(self, code: int) -> None:
         if self._main != words.ERROR:
@@ -61,7 +78,7 @@ class EmulatedLinMot:
     def _position_loop(self) -> float:
         reach, motor = self._speed * STEP, self._motor
         self._setpoint += max(-reach, min(reach, self._goal - self._setpoint))
-        return motor.axis.plant.holding_force(self._setpoint)
+        return self._limited(motor.axis.plant.holding_force(self._setpoint))
 
     def _settle(self) -> None:
         if self._world.has_fault(self._motor, "drive_fault"):
@@ -114,7 +131,7 @@ class EmulatedLinMot:
             self.fail(words.NOT_HOMED)
         elif command == words.SET_CURRENT:
             self._milliamps, self._motor.servo = first, None
-            self._motor.command = first * self._newtons_per_milliamp
+            self._motor.command = self._limited(first * self._newtons_per_milliamp)
         elif command == 0x39F or (command == 0x017 and self._motor.servo):
             self._hold_here()
         elif command == 0x090:
@@ -153,6 +170,7 @@ class EmulatedLinMot:
             "position": to_integer(inputs.get("position", motor.travel)() / words.POSITION_UNIT, 32),
             "demand_position": to_integer(self._setpoint / words.POSITION_UNIT, 32),
             "current": to_integer(self._milliamps, 16),
+            "maximal_current": self._most_milliamps,
             "warn_word": warnings,
             "error_code": self._error if self._main == words.ERROR else 0,
             **{name: to_integer(inputs[name](), 32) if name in inputs else 0 for name in _CHANNELS},

@@ -5,7 +5,8 @@ from functools import partial
 
 from ptoemu.drivers.canopen import codec
 from ptoemu.drivers.linmot import linrs, linudp, words
-from ptoemu.drivers.linmot.can_drive import VENDOR
+from ptoemu.drivers.linmot.can_drive import IN_RAM, PARAMETERS, VENDOR
+from ptoemu.drivers.linmot.current_limit import MAXIMAL_CURRENT
 from ptoemu.drivers.linmot.settings import LinMotCanSettings, LinRSSettings, LinUDPSettings
 from ptoemu.sim.emulator.can_bus import CanWire
 from ptoemu.sim.emulator.can_node import EmulatedNode
@@ -16,7 +17,6 @@ from ptoemu.sim.emulator.world import Inputs, Motor, World, to_integer
 UNFINISHED_FRAME = 0.005  # s of silence after which half a frame is forgotten
 FORCED_IN_THE_MANUAL = 0x3E  # its LinRS examples reach state 2 with control word 0
 BAD_MESSAGE = 0xC3
-_UPIDS = {0x1B8D: "position", 0x1B93: "current", 0x1B62: "state_var", 0x1D51: "status_word", 0x1D8E: "warn_word"}
 
 
 class LinRSServer:
@@ -49,8 +49,10 @@ class LinRSServer:
             drive.control(word)
         elif frame.message == linrs.MOTION and len(frame.payload) >= 2:
             drive.motion(frame.payload)
-        elif frame.message == 0x0300 and word in _UPIDS:
-            appended = _UPIDS[word]
+        elif frame.message == linrs.READ_RAM and word in drive.upids:
+            appended = drive.upids[word]
+        elif frame.message == linrs.WRITE_RAM and len(frame.payload) >= 6:
+            state = 0 if drive.write_parameter(*struct.unpack_from("<Hi", frame.payload)) else BAD_MESSAGE
         elif frame.message != linrs.POLL and not appended:
             state = BAD_MESSAGE
         readings = drive.readings() | {"communication_state": state}
@@ -67,6 +69,7 @@ class LinUDPServer:
     ) -> None:
         self._world, self._one_way = world, settings.turnaround / 2
         self._drive = EmulatedLinMot(world, motor, settings, inputs)
+        self._parameter = bytes(linudp.PARAMETER_CHANNEL.size)
         self.address = {"host": LOOPBACK, "port": UdpServer(board, self._hear).port, "host_port": free_udp_port()}
 
     def _hear(self, data: bytes, answer: OnData) -> None:
@@ -78,13 +81,18 @@ class LinUDPServer:
             self._drive.control(request.control)
         if request.motion:
             self._drive.motion(request.motion)
-        readings = self._drive.readings()
-        count, command, upid = struct.unpack("<BBH4x", request.parameter or bytes(8))
-        known = command == 0x11 and upid in _UPIDS
-        readings["parameter"] = struct.pack(
-            "<BBHi", count, 0 if known else 0xC0, upid, known and readings[_UPIDS[upid]]
-        )
+        if request.parameter and (request.parameter[0] ^ self._parameter[0]) & 0xF:  # only a new count is acted on
+            self._parameter = self._access(*linudp.PARAMETER_CHANNEL.unpack(request.parameter))
+        readings = self._drive.readings() | {"parameter": self._parameter}
         self._world.at(self._world.now + self._one_way, partial(answer, linudp.encode_reply(request, readings)))
+
+    def _access(self, count: int, command: int, upid: int, value: int) -> bytes:
+        drive = self._drive
+        if done := command == linudp.READ_RAM and upid in drive.upids:
+            value = drive.readings()[drive.upids[upid]]
+        elif command == linudp.WRITE_RAM:
+            done = drive.write_parameter(upid, value)
+        return linudp.PARAMETER_CHANNEL.pack(count, linudp.DONE if done else linudp.BAD_UPID, upid, value)
 
 
 class LinMotNode(EmulatedNode):
@@ -96,8 +104,9 @@ class LinMotNode(EmulatedNode):
         self._received: dict[int, bytes] = {}
         self._synced_at = 0.0
         super().__init__(world, wire, motor.name, settings.node_id, device_type=0, vendor=VENDOR)
-        for upid, name in _UPIDS.items():
-            self.define(0x2000 + upid, 1, 4, read=partial(self._reading, name))
+        for upid, name in self._drive.upids.items():
+            read, write = partial(self._reading, name), partial(self._write_parameter, upid)
+            self.define(PARAMETERS + upid, IN_RAM, 4, writable=upid == MAXIMAL_CURRENT, read=read, write=write)
         if settings.layout == "A":
             self.remove([0x100C, 0x100D, 0x1016, 0x1017])
             if settings.supervised_by() == "heartbeat":
@@ -106,6 +115,9 @@ class LinMotNode(EmulatedNode):
 
     def _reading(self, name: str) -> int:
         return int(self._drive.readings()[name])
+
+    def _write_parameter(self, upid: int, value: int) -> None:
+        self._drive.write_parameter(upid, value)
 
     def deaf(self) -> bool:
         return self._drive.deaf
