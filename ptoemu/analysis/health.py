@@ -11,6 +11,7 @@ NEAR_THE_RAIL = 0.02  # of a channel's range
 FEWEST_CLIPPED = 6
 SPIKE = 0.2  # of a channel's range
 STRETCH = 96
+SHORTEST_STALL = 0.01  # s; a tick missed here and there is no stall
 
 
 @dataclass
@@ -19,19 +20,20 @@ class Stretch:
 
     longest: float = 0.0
     at: float = nan
-    _since: float = nan
+    _since: tuple[float, float] | None = None
 
-    def add(self, time: Array, holds: Array, step: float) -> None:
+    def add(self, time: Array, awake: Array, holds: Array, step: float) -> None:
+        """It is placed by `time`, and measured by `awake`."""
         if not holds.any():
-            self._since = nan
+            self._since = None
             return
         edges = np.diff(holds, prepend=False, append=False).nonzero()[0]
-        starts, ends = time[edges[::2]], time[edges[1::2] - 1]
-        if holds[0] and self._since == self._since:
-            starts[0] = self._since
-        self._since = starts[-1] if holds[-1] else nan
+        places, starts, ends = time[edges[::2]], awake[edges[::2]], awake[edges[1::2] - 1]
+        if holds[0] and self._since:
+            places[0], starts[0] = self._since
+        self._since = (places[-1], starts[-1]) if holds[-1] else None
         if (lengths := ends - starts + step).max() > self.longest:
-            self.longest, self.at = float(lengths.max()), float(starts[lengths.argmax()])
+            self.longest, self.at = float(lengths.max()), float(places[lengths.argmax()])
 
 
 @dataclass
@@ -46,13 +48,13 @@ class ChannelHealth:
     _last: float = nan
     _at_rails: Array = field(default_factory=lambda: np.zeros((2, 2), int))
 
-    def add(self, time: Array, values: Array, judged: Array) -> None:
-        """Missing samples count anywhere, and the rest only where `judged`."""
+    def add(self, time: Array, awake: Array, values: Array, judged: Array) -> None:
+        """Missing samples count anywhere, and the rest only where `judged`. `awake` is from ClockHealth."""
         known = np.isfinite(values)
         self.count, self.missing = self.count + len(values), self.missing + int((~known).sum())
-        self.gap.add(time, ~known, self.step)
-        if len(values := values[known & judged]):
-            self.stuck.add(time[known & judged], np.diff(values, prepend=self._last) == 0, self.step)
+        self.gap.add(time, awake, ~known, self.step)
+        if len(values := values[kept := known & judged]):
+            self.stuck.add(time[kept], awake[kept], np.diff(values, prepend=self._last) == 0, self.step)
             self.low, self.high, self._last = min(self.low, values.min()), max(self.high, values.max()), values[-1]
 
     def add_again(self, values: Array) -> None:
@@ -82,15 +84,22 @@ class ClockHealth:
     at: float = nan
     backwards: bool = False
     span: float = 0.0
+    stalls: int = 0
+    _stalled: float = 0.0
     _last: float = nan
 
-    def add(self, time: Array) -> None:
+    def add(self, time: Array) -> Array:
+        """Returns the time less its stalls, in which no sensor was asked and so none can have failed."""
         steps = np.diff(time, prepend=time[0] - self.step if self._last != self._last else self._last)
         self.backwards |= not (steps > 0).all()
         self.missed += float((steps - self.step)[steps > 1.9 * self.step].sum())
         self.span, self._last = self.span + float(np.nansum(steps)), float(time[-1])
         if (longest := float(np.nanmax(steps, initial=0.0)) - self.step) > self.longest:
             self.longest, self.at = longest, float(time[np.nanargmax(steps)]) - longest - self.step
+        stalled = np.where(steps > max(SHORTEST_STALL + self.step, 1.9 * self.step), steps - self.step, 0.0)
+        awake = time - self._stalled - np.cumsum(stalled)
+        self.stalls, self._stalled = self.stalls + int(np.count_nonzero(stalled)), self._stalled + float(stalled.sum())
+        return np.asarray(awake)
 
 
 def spike_in(values: Array) -> int | None:

@@ -11,6 +11,7 @@ from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, spike_in
 from ptoemu.analysis.power import statistical_peak
 from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
 from ptoemu.analysis.series import evenly
+from ptoemu.controller.clock import LoopSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.records.netcdf import Record
 
@@ -18,6 +19,7 @@ SAMPLES_PER_PERIOD = 50
 STARTING = 0.1  # s in which a link may not have answered yet
 SHORT_DROPOUT = 0.05
 LONG_GAP = 0.1
+MOST_MISSED = 0.2  # of the time
 FORCE_ERROR = 0.1
 
 
@@ -45,6 +47,7 @@ class Subject:
     sea: SeaSettings | None = None  # the target
     water: tuple[float | None, float] = (None, 1000.0)  # depth and density
     thresholds: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    loop: LoopSettings | None = None  # None for another system's log
 
     def seaway(self, gauge: str) -> Seaway | None:
         if self.window is None or self.record.index(self.window[1]) - self.record.index(self.window[0]) < 16:
@@ -103,10 +106,10 @@ def _channels(subject: Subject) -> Iterator[Finding]:
         return chunk[each.variable] if each.axis is None else chunk[each.variable][:, each.axis]
 
     for chunk in record.chunks(("time", *names)):
-        clock.add(time := chunk["time"])
+        awake = clock.add(time := chunk["time"])
         for each, tally in health.items():
             part = slice(0 if each.whole else int(np.searchsorted(time, begun)), None)
-            tally.add(time[part], values(chunk, each)[part], ((time >= start) & (time < end))[part])
+            tally.add(time[part], awake[part], values(chunk, each)[part], ((time >= start) & (time < end))[part])
     for chunk in record.chunks(names, record.index(start), record.index(end)):
         for each, tally in health.items():
             tally.add_again(values(chunk, each))
@@ -123,7 +126,7 @@ def _channels(subject: Subject) -> Iterator[Finding]:
         if each.lively and tally.stuck.longest > max(0.6 * subject.period, 10 * subject.step)
     ]
     yield _listed("stuck channels", stuck, "Check that sensor and its link.")
-    yield _gaps(clock)
+    yield _gaps(clock, subject.loop)
     clipped = [
         f"{each.label} at {rail:.4g}" for each, tally in health.items() if (rail := tally.clipped_at()) and each.lively
     ]
@@ -156,13 +159,25 @@ def _missing(health: Mapping[Watched, ChannelHealth]) -> Finding:
     return _listed("missing values", told, "Check that sensor and its link.")
 
 
-def _gaps(clock: ClockHealth) -> Finding:
+def _gaps(clock: ClockHealth, loop: LoopSettings | None) -> Finding:
     if clock.backwards:
         return Finding("gaps in time", "fail", "the time stands still or runs backwards", "The record is damaged.")
-    most, share = max(LONG_GAP, 5 * clock.step), clock.missed / clock.span
+    long, share = max(LONG_GAP, 5 * clock.step), clock.missed / clock.span
+    most, advice = max(long, loop.longest_gap if loop else 0.0), "Close other programs."
     figure = f"{share:.2%} of the time; the longest is {clock.longest:.3g} s, at {clock.at:.1f} s" if share else "none"
-    # Each is a share of what would spoil the figures.
-    return graded("gaps in time", max(clock.longest / most, share / 0.2), 0.5, 1.0, figure, "Close other programs.")
+    if loop and clock.stalls:
+        how = "once, for" if clock.stalls == 1 else f"{clock.stalls} times, for up to"
+        figure = (
+            f"the loop stalled {how} {clock.longest * 1e3:.0f} ms at {clock.at:.1f} s, "
+            f"and missed {share:.2%} of its ticks in all"
+        )
+        if clock.longest > loop.stall_tolerance + clock.step:
+            advice = "Close other programs, or raise loop.stall_tolerance: pto check recommends a value."
+        elif share <= MOST_MISSED / 2:
+            advice = "That is within loop.stall_tolerance. The drive kept its last force meanwhile."
+    # Each is a share of what would spoil the figures. A long stall gets a note however much is tolerated.
+    noted = 0.5 * long / most if clock.longest > 0.5 * long else 0.5
+    return graded("gaps in time", max(clock.longest / most, share / MOST_MISSED), noted, 1.0, figure, advice)
 
 
 def unscreened(subject: Subject) -> list[Finding]:

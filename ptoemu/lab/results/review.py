@@ -80,6 +80,7 @@ def subject_of(record: Record, rig: Rig, summary: dict[str, Any]) -> Subject:
         sea=stages[-1] if waves and settled and rig.sea.kind != "record" else None,
         water=(rig.flux_depth, rig.sea.density),
         thresholds=rig.analysis.thresholds,
+        loop=rig.loop,
     )
 
 
