@@ -8,7 +8,9 @@ from ptoemu.analysis.stability import LoopModel
 from ptoemu.errors import DeviceError
 from ptoemu.lab.preflight import check_at_rest, proof, response
 from ptoemu.lab.preflight.check_response import MeasuredAxis
+from ptoemu.lab.preflight.held_force import held_force
 from ptoemu.lab.preflight.polarity import polarity
+from ptoemu.lab.preflight.stall_tolerance import stalls
 from ptoemu.lab.preflight.watchdog import watchdog
 from ptoemu.lab.trials import StoppedError, TrialError, Trials
 from ptoemu.records.netcdf import FORMAT
@@ -21,13 +23,19 @@ class Check:
     findings: list[Finding] = field(default_factory=list)
     responses: dict[str, dict[str, Any]] = field(default_factory=dict)
     measured: dict[str, LoopModel | None] = field(default_factory=dict)
+    stall_tolerance: float | None = None  # the one recommended
 
     @property
     def failed(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.verdict == "fail"]
 
     def summary(self) -> dict[str, Any]:
-        return {"format": FORMAT, "passed": not self.failed, "items": [asdict(finding) for finding in self.findings]}
+        return {
+            "format": FORMAT,
+            "passed": not self.failed,
+            "items": [asdict(finding) for finding in self.findings],
+            "recommended_stall_tolerance_s": self.stall_tolerance,
+        }
 
 
 def check_rig(trials: Trials) -> Check:
@@ -52,7 +60,12 @@ def check_rig(trials: Trials) -> Check:
 
 
 def _at_rest(trials: Trials, check: Check) -> None:
-    trial = trials.run("at rest", check_at_rest.LISTENING, timed=True).without_fault("readings")
+    trial = trials.run("at rest", check_at_rest.LISTENING, timed=True)
+    # These come first, since it may be a stall that ended the trial.
+    check.findings.append(stalled := stalls(trials, trial))
+    check.stall_tolerance = stalled.values["recommended_s"]
+    check.findings += [held_force(trials, name, stalled.values["recommended_s"]) for name in trials.rig.axes]
+    trial.without_fault("readings")
     check.findings += [check_at_rest.timing(trials, trial), *check_at_rest.links(trials)]
     for name, taken in trial.axes.items():
         check.findings += check_at_rest.sensors(name, trials.rig.axes[name], taken)
