@@ -1,4 +1,4 @@
-"""What the console costs and how soon Stop acts. With `soak`, twenty minutes on emulated CAN with the page open."""
+"""What the console costs and how soon Stop acts. With `soak [MINUTES]`, an hour on emulated CAN."""
 
 import json
 import shutil
@@ -18,10 +18,11 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import xarray as xr
-from command import PTO, pto_json, row
+from command import PTO, jonswap, pto_json, row, sets
 from playwright.sync_api import Page, sync_playwright
 
-SPELL, ROUNDS, SOAK = 8.0, 5, 1200
+SPELL, ROUNDS = 8.0, 5
+SOAKED, SOAK_MINUTES = "wavestar-cia402", 60
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -145,34 +146,53 @@ def stolen_seconds() -> float:
     return int(Path("/proc/stat").read_text().split()[8]) / 100
 
 
-def soak() -> None:
-    sea = "--set=sea.kind=jonswap", "--set=sea.height=0.0625", "--set=sea.period=1.412"
-    with browser_page() as page, session("wavestar-cia402", "--emulate", f"--duration={SOAK}", *sea) as run:
-        page.goto(run.url)
-        memory, stolen = [], stolen_seconds()
-        for _ in range(SOAK // 60 - 1):
-            time.sleep(60)
+def recommended_tolerance() -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        check = pto_json("check", SOAKED, "--emulate", may_fault=True, folder=Path(folder))
+    items = {item["item"]: item for item in check["items"]}
+    row("pto check", ", ".join(name for name, item in items.items() if item["verdict"] == "fail") or "passed")
+    if (tolerance := check["recommended_stall_tolerance_s"]) is None:
+        sys.exit("The check ended before it could recommend a tolerance.")
+    row("Stall tolerance", f"{tolerance:g} s: {items['stalls']['figure']}")
+    row("Its cost in travel", items["held force"]["figure"])
+    return tolerance
+
+
+def soak(minutes: float) -> None:
+    settings = jonswap(0.0625, 1.412) | {"loop.stall_tolerance": recommended_tolerance()}
+    with session(SOAKED, "--emulate", f"--duration={60 * minutes}", *sets(settings)) as run:
+        memory, stolen, between = [], stolen_seconds(), min(60, 10 * minutes)
+        for _ in range(round(60 * minutes / between) - 1):
+            time.sleep(between)
+            if run.process.poll() is not None:
+                break
+            status = run.ask("status")
             memory.append(run.megabytes())
-            print(page.inner_text("#state"), page.inner_text("#timing"), np.round(memory[-1], 1), file=sys.stderr)
-            if run.ask("status")["state"] == "fault":
+            print(f"{status['time']:.0f} s", status["state"], np.round(memory[-1], 1), file=sys.stderr, flush=True)
+            if status["state"] == "fault":
                 run.ask("stop", data=b"{}")
                 break
         summary, data, _ = run.finish()
+        timing, outcome = summary["timing"], summary["outcome"]
+        row("Outcome", f"{summary['fault']} (at {summary['fault_time']} s)" if summary["fault"] else outcome)
+        row("Data checks", summary["verdict"])
+        for check in summary["checks"]:
+            if check["verdict"] in ("note", "fail"):
+                row(f"{check['verdict'].capitalize()}: {check['item']}", check["figure"])
+        stalls = 1e3 * (np.diff(data.time) - 1 / data.rate_hz)
+        counts = ", ".join(f"{(stalls > least).sum()} over {least} ms" for least in (10, 50, 75, 100))
+        row("Stalls", f"{counts}; the longest {stalls.max():.0f} ms")
         row("Processor time that the host took", f"{stolen_seconds() - stolen:.1f} s")
-        timing, lost = summary["timing"], lost_rows(summary)
-        row("Outcome", f"{summary['fault'] or summary['outcome']}; data checks: {summary['verdict']}")
-        row("Longest gap between ticks", f"{1e3 * np.diff(data.time).max():.0f} ms")
-        row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed, {'some' if lost else 'no'} rows lost")
-        row("Realised damping", f"{summary['axes'][0]['realised_damping']:.3f}")
-        row(
-            f"Memory of each process, minute 1 to {len(memory)}",
-            ", ".join(f"{a:.1f} to {b:.1f}" for a, b in zip(memory[0], memory[-1], strict=True)) + " MB",
-        )
-    sys.exit(bool(summary["outcome"] != "completed" or lost or np.max(np.divide(memory[-1], memory[0])) > 1.1))
+        row("Realised damping", f"{summary['axes'][0]['realised_damping'] or np.nan:.3f}")
+        growth = list(zip(memory[0], memory[-1], strict=False)) if memory else []
+        row("Memory of each process", ", ".join(f"{a:.1f} to {b:.1f}" for a, b in growth) + " MB")
+        row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed")
+        row("Rows lost", "some" if (lost := lost_rows(summary)) else "none")
+    sys.exit(bool(outcome != "completed" or lost or any(b > 1.1 * a for a, b in growth)))
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["soak"]:
-        soak()
+    if sys.argv[1:2] == ["soak"]:
+        soak(float(sys.argv[2]) if sys.argv[2:] else SOAK_MINUTES)
     stopping()
     five_clients()
