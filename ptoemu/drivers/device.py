@@ -197,11 +197,12 @@ class PolledLink(Link):
             )
 
     def request(self, now: float) -> None:
+        overdue = max(GIVE_UP, 1.5 * self.period)
         if self._sent is None:
             self._first_sent, self._silent_since = now, self._listened
-        elif now - self._sent < max(GIVE_UP, 1.5 * self.period):
+        elif now - self._sent < overdue:
             return
-        else:
+        elif now - self._sent < 2 * overdue:  # or else it is we who were not listening
             self.lost_replies += self.answered
         self._sent = now
         self._unanswered += 1

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from ptoemu.drivers.common_settings import DeviceCommon, SerialSettings
-from ptoemu.drivers.device import FIRST_ANSWER, Device, Link, LinkError, LinkTimeoutError, Timing
+from ptoemu.drivers.device import FIRST_ANSWER, GIVE_UP, Device, Link, LinkError, LinkTimeoutError, Timing
 from ptoemu.drivers.ports.serial_port import SerialPort
 from ptoemu.settings import Positive
 
@@ -21,7 +21,6 @@ ERRORS = {
     16380: "target moving closer",
     16382: "target moving away",
 }
-LONGEST_QUEUE = 0.25  # s of samples that a port can be trusted to hold
 COMMAND_START = b"+++\rILD1"
 SET_OUTPUT, STREAM_ON, STREAM_OFF = 0x20900003, 0x20770002, 0x20760002
 # Bytes inside a reply look like a sample, so replies are matched first.
@@ -125,12 +124,12 @@ class LaserLink(Link):
 
     def collect(self, now: float) -> None:
         counts: list[int] = []
-        overflowed, listened = now - self._heard_at > LONGEST_QUEUE, self._listen(now)
+        stalled, listened = now - self._heard_at > max(GIVE_UP, 2.5 * self.period), self._listen(now)
         for _ in range(64):  # to the end of the queue, where the newest sample is
             if not (data := self._port.read(0)):
                 break
             counts = self._decoder.feed(data) or counts
-        if overflowed:  # a full queue ends with an old sample
+        if stalled:  # samples carry no time, and a queue that filled up ends with an old one
             counts = []
         if counts and counts[-1] < FIRST_ERROR:
             self._laser.values["distance"] = share_of_range(counts[-1]) * self._settings.range

@@ -114,7 +114,7 @@ def test_a_port_has_one_user_at_a_time(name):
             rig.wiring.bench(rig.bench.period).open(None)
 
 
-@pytest.mark.parametrize("name", RIGS[1:])
+@pytest.mark.parametrize("name", RIGS)
 def test_a_reading_that_waited_out_a_stall_is_not_taken_for_fresh(name):
     with stand(name) as rig:
         rig.arm().push(0.0, 0.02)

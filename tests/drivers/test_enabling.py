@@ -84,7 +84,7 @@ def test_a_current_limit_left_low_by_a_dead_host_is_named():
         rig.bench.close()
 
 
-@pytest.mark.parametrize("name", [SERIAL, slow(CAN), slow(UDP)])
+@pytest.mark.parametrize("name", [slow(SERIAL), slow(CAN), slow(UDP)])
 def test_a_drive_without_that_parameter_still_starts_and_says_to_arm_in_still_water(name):
     with stand(name, {"sim.drive.missing_objects": [0x33A6]}) as rig:
         rig.arm().push(10.0, 0.05)

@@ -23,8 +23,8 @@ LAYOUT_A = {"drive.layout": "A", "drive.supervision": "heartbeat", "loop.rate_hz
     ("name", "overrides", "tolerance", "watchdog"),
     [
         (CIA402, {}, 0.2, 0.207),
-        (CAN, {}, 0.2, 0.207),
-        (ANALOG, {}, 1.0, 2),
+        slow(CAN, {}, 0.2, 0.207),
+        slow(ANALOG, {}, 1.0, 2),
         slow(SERIAL, {}, 0.2, None),
         slow(SERIAL, {}, 2.0, None),
         slow(UDP, {}, 0.2, None),

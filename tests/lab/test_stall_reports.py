@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from emulated import RIGS
-from helpers import pto_json
+from helpers import pto_json, slow
 
 import ptoemu
 from ptoemu.analysis.health import ChannelHealth, ClockHealth
@@ -37,7 +37,7 @@ def test_a_stall_is_named_as_one_and_blames_no_sensor():
     assert "the loop stalled once, for 78 ms at 4.0 s" in found["gaps in time"]["figure"]
 
 
-@pytest.mark.parametrize(("overrides", "verdict"), [(PATIENT, "note"), ({}, "fail")])
+@pytest.mark.parametrize(("overrides", "verdict"), [(PATIENT, "note"), slow({}, "fail")])
 def test_a_stall_fails_the_checks_only_beyond_the_tolerance(overrides, verdict):
     gaps = checks([stall(0.12)], overrides=overrides)["gaps in time"]
     assert gaps["verdict"] == verdict
