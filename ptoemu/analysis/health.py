@@ -102,6 +102,30 @@ class ClockHealth:
         return np.asarray(awake)
 
 
+@dataclass
+class EmulatorHealth:
+    """An emulator can stall while the loop goes on. Its body's true velocity then repeats, as no moving body's does."""
+
+    longest: float = 0.0
+    at: float = nan
+    _stalled: float = 0.0
+    _last: tuple[float, float] = (nan, nan)  # time and velocity
+    _changed: float = -inf
+
+    def add(self, time: Array, awake: Array, velocity: Array) -> Array:
+        """Returns `awake` less these stalls too."""
+        still = (np.diff(velocity, prepend=self._last[1]) == 0) & (velocity != 0)
+        changed = np.maximum(np.maximum.accumulate(np.where(still, -inf, awake)), self._changed)
+        age = awake - changed
+        stalled = np.where(age > SHORTEST_STALL, np.diff(awake, prepend=self._last[0]), 0.0)
+        if age.max() > max(self.longest, SHORTEST_STALL):
+            self.longest, self.at = float(age.max()), float(time[age.argmax()] - age.max())
+        less = awake - self._stalled - np.cumsum(stalled)
+        self._stalled += float(stalled.sum())
+        self._last, self._changed = (float(awake[-1]), float(velocity[-1])), float(changed[-1])
+        return np.asarray(less)
+
+
 def spike_in(values: Array) -> int | None:
     """The worst lone sample that stands far out from both neighbours, such as a logger's -9999."""
     if (known := np.isfinite(values)).sum() < 50:

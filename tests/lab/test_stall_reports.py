@@ -1,5 +1,6 @@
 """What the data checks and the preflight say of stalls."""
 
+import netCDF4
 import numpy as np
 import pytest
 from emulated import RIGS
@@ -10,11 +11,12 @@ from ptoemu.analysis.health import ChannelHealth, ClockHealth
 from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.lab.bodies import build_simulator
 from ptoemu.lab.preflight import held_force, stall_tolerance
+from ptoemu.lab.results.review import review_run
 from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.lab.setup import Options
 from ptoemu.lab.trials import Trials
 
-QUICK = {"sea.ramp": 1, "loop.rate_hz": 500, "safety.longest_gap": 1}
+QUICK = {"sea.ramp": 1, "loop.rate_hz": 500}
 PATIENT = {"loop.stall_tolerance": 0.2}
 
 
@@ -37,7 +39,7 @@ def test_a_stall_is_named_as_one_and_blames_no_sensor():
     assert "the loop stalled once, for 78 ms at 4.0 s" in found["gaps in time"]["figure"]
 
 
-@pytest.mark.parametrize(("overrides", "verdict"), [(PATIENT, "note"), slow({}, "fail")])
+@pytest.mark.parametrize(("overrides", "verdict"), [(PATIENT, "note"), slow({"safety.longest_gap": 1}, "fail")])
 def test_a_stall_fails_the_checks_only_beyond_the_tolerance(overrides, verdict):
     gaps = checks([stall(0.12)], overrides=overrides)["gaps in time"]
     assert gaps["verdict"] == verdict
@@ -132,3 +134,16 @@ def test_the_check_recommends_a_tolerance_even_when_a_stall_ends_it():
     held = items["held force"]["values"]
     assert held["recommended"]["travel"] > held["present"]["travel"] == pytest.approx(0.015, rel=0.1)
     assert "% of the stroke" in items["held force"]["figure"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("frozen", "verdict"), [(True, "note"), (False, "fail")])
+def test_a_stall_of_the_emulator_alone_is_told_from_a_silent_link(frozen, verdict):
+    silent = {"sim.lockstep": True, "sim.faults": [{"at": 4.0, "kind": "link_lost", "duration": 0.078}]}
+    folder = ptoemu.run(RIGS[2], overrides=QUICK | PATIENT | silent, emulate=True, duration=6.2).folder
+    if frozen:  # a stalled emulator answers nothing, and its true motion stands still too
+        with netCDF4.Dataset(folder / "run.nc", "a") as data:
+            data["true_velocity"][2000:2039] = np.repeat(data["true_velocity"][2000:2001], 39, axis=0)
+    found = {check["item"]: check for check in review_run(folder).summary["checks"]}
+    assert found["missing values"]["verdict"] == verdict
+    assert ("the emulator stalled for up to 76 ms at 4.0 s" in found["gaps in time"]["figure"]) == frozen

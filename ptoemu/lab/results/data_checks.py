@@ -1,13 +1,13 @@
 """The checks that follow every run, and any log: is this record good, or must the test be done again?"""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ptoemu.analysis.findings import Finding, graded, judged, worst
-from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, spike_in, wavelike
+from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, EmulatorHealth, spike_in, wavelike
 from ptoemu.analysis.power import statistical_peak
 from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
 from ptoemu.analysis.series import evenly
@@ -48,6 +48,7 @@ class Subject:
     water: tuple[float | None, float] = (None, 1000.0)  # depth and density
     thresholds: Mapping[str, Sequence[float]] = field(default_factory=dict)
     loop: LoopSettings | None = None  # None for another system's log
+    emulated: bool = False  # the record has an emulator's true motion
 
     def seaway(self, gauge: str) -> Seaway | None:
         if self.window is None or self.record.index(self.window[1]) - self.record.index(self.window[0]) < 16:
@@ -105,8 +106,11 @@ def _channels(subject: Subject) -> Iterator[Finding]:
     def values(chunk: Mapping[str, Any], each: Watched) -> Any:
         return chunk[each.variable] if each.axis is None else chunk[each.variable][:, each.axis]
 
-    for chunk in record.chunks(("time", *names)):
+    emulator, emulated = EmulatorHealth(), subject.emulated
+    for chunk in record.chunks(list(dict.fromkeys(["time", *names, *["true_velocity"] * emulated]))):
         awake = clock.add(time := chunk["time"])
+        if emulated:
+            awake = emulator.add(time, awake, chunk["true_velocity"][:, 0])
         for each, tally in health.items():
             part = slice(0 if each.whole else int(np.searchsorted(time, begun)), None)
             tally.add(time[part], awake[part], values(chunk, each)[part], ((time >= start) & (time < end))[part])
@@ -126,7 +130,7 @@ def _channels(subject: Subject) -> Iterator[Finding]:
         if each.lively and tally.stuck.longest > max(0.6 * subject.period, 10 * subject.step)
     ]
     yield _listed("stuck channels", stuck, "Check that sensor and its link.")
-    yield _gaps(clock, subject.loop)
+    yield _with_emulator(_gaps(clock, subject.loop), emulator)
     clipped = [
         f"{each.label} at {rail:.4g}" for each, tally in health.items() if (rail := tally.clipped_at()) and each.lively
     ]
@@ -178,6 +182,15 @@ def _gaps(clock: ClockHealth, loop: LoopSettings | None) -> Finding:
     # Each is a share of what would spoil the figures. A long stall gets a note however much is tolerated.
     noted = 0.5 * long / most if clock.longest > 0.5 * long else 0.5
     return graded("gaps in time", max(clock.longest / most, share / MOST_MISSED), noted, 1.0, figure, advice)
+
+
+def _with_emulator(gaps: Finding, emulator: EmulatorHealth) -> Finding:
+    if not emulator.longest:
+        return gaps
+    figure = f"the emulator stalled for up to {emulator.longest * 1e3:.0f} ms at {emulator.at:.1f} s"
+    gaps = replace(gaps, figure=figure if gaps.figure == "none" else f"{gaps.figure}; {figure}")
+    noted = gaps.verdict == "pass" and emulator.longest > SHORT_DROPOUT
+    return replace(gaps, verdict="note", advice="Close other programs.") if noted else gaps
 
 
 def unscreened(subject: Subject) -> list[Finding]:
