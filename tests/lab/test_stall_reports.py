@@ -11,6 +11,7 @@ from ptoemu.analysis.health import ChannelHealth, ClockHealth
 from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.lab.bodies import build_simulator
 from ptoemu.lab.preflight import held_force, stall_tolerance
+from ptoemu.lab.preflight.watchdog import watchdog
 from ptoemu.lab.results.review import review_run
 from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.lab.setup import Options
@@ -147,3 +148,11 @@ def test_a_stall_of_the_emulator_alone_is_told_from_a_silent_link(frozen, verdic
     found = {check["item"]: check for check in review_run(folder).summary["checks"]}
     assert found["missing values"]["verdict"] == verdict
     assert ("the emulator stalled for up to 76 ms at 4.0 s" in found["gaps in time"]["figure"]) == frozen
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("overrides", "verdict"), [({}, "pass"), ({"drive.watchdog": 0.075}, "note")])
+def test_the_check_finds_a_watchdog_that_trips_before_the_tolerance(overrides, verdict):
+    rig = load_rig(RIGS[3], PATIENT | {"sim.lockstep": True} | overrides)
+    with Trials(rig, Options(emulate=True), None, "check", None) as trials:
+        assert [finding.verdict for finding in watchdog(trials)] == [verdict]
