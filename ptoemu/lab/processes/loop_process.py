@@ -21,8 +21,7 @@ from ptoemu.sim.faults import Fault, StallingClock
 if TYPE_CHECKING:
     from ptoemu.lab.processes.emulator_process import Remote
 
-HUNG_AFTER = 0.15  # s without a tick, after which the supervisor ends this process and switches the drives off
-SETTING_UP = 5.0  # the same before and after the run, when no force is asked for and a call may block
+SETTING_UP = 5.0  # s without a beat before and after the run, when no force is asked for and a call may block
 
 
 @dataclass
@@ -116,7 +115,7 @@ def _driving(bench: Bench, job: Job, exchange: Exchange, outside: SharedOutside)
             outside.report({"kind": "waiting", "time": 0.0})
             bench.await_trigger(outside.cancelled)
         if flags[PATIENCE_MS]:
-            flags[PATIENCE_MS] = round(1000 * max(HUNG_AFTER, 3 * bench.period))
+            flags[PATIENCE_MS] = round(1000 * max(job.loop.longest_gap + 0.05, 3 * bench.period))
         bench.begin()
         yield
     finally:
