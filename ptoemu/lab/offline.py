@@ -16,6 +16,7 @@ from ptoemu.drivers.bench import Bench
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.own_plant import OwnPlant
 from ptoemu.errors import InputError, SettingError
+from ptoemu.lab.processes.law_watch import LawWatch, patience_for
 from ptoemu.lab.recorder import Recorder, Result
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.setup import Options, Setup, prepare, timetable
@@ -33,12 +34,14 @@ class _Notebook:
     def __init__(self, take: Callable[["_Notebook"], None] | None = None) -> None:
         self.values, self.events, self._take = array("d"), list[Event](), take
         self._orders: Sequence[Event] = [{"kind": "arm"}]
+        self.produced = 0
 
     def orders(self) -> Sequence[Event]:
         orders, self._orders = self._orders, ()
         return orders
 
     def record(self, row: list[float]) -> None:
+        self.produced += 1
         self.values.fromlist(row)
         if self._take and len(self.values) > HANDED_ON:
             self._take(self)
@@ -50,7 +53,11 @@ class _Notebook:
 def _loop(rig: Rig, setup: Setup, notebook: _Notebook) -> int:
     faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults]
     clock = StallingClock(FreeClock(), faults, rig.loop.rate_hz, False) if faults else FreeClock()
-    with _switched_on(setup.hardware) if isinstance(setup.hardware, Bench) else nullcontext():
+    patience = patience_for(rig, realtime=False)
+    with (
+        LawWatch(patience).watching() if patience else nullcontext(),
+        _switched_on(setup.hardware) if isinstance(setup.hardware, Bench) else nullcontext(),
+    ):
         return run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
 
 
@@ -82,7 +89,8 @@ def record_run(rig: Rig, out: Path) -> Result:
         recorder.prepare()
         notebook.report({"kind": "start", "time": 0.0, "unix_time": time.time()})
         due = _loop(rig, setup, notebook)
-        notebook.report({"kind": "end", "time": due * rig.period, "due": due, "wall_s": time.perf_counter() - began})
+        counts = {"due": due, "rows": notebook.produced, "wall_s": time.perf_counter() - began}
+        notebook.report({"kind": "end", "time": due * rig.period} | counts)
         write(notebook)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}).\nMake room, then resume.") from None

@@ -1,7 +1,7 @@
 """Fills a run folder from what the loop puts out."""
 
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -52,6 +52,8 @@ class Recorder:
         self.locked_out, self._trips = False, 0
         self.reaction: str | None = None
         self.waiting = False  # for the trigger
+        self.listener: Callable[[Event], None] | None = None  # hears each event before the disk is touched
+        self._waits: dict[str | None, str] = {}  # by axis, while it waits to let go
         self._rig, self._layout, self._source = rig, layout, source
         self._writer: RecordWriter | None = None
         self._start: Event = {}
@@ -64,6 +66,10 @@ class Recorder:
         """The cause of the first fault that has not been cleared."""
         return next(iter(self._latched.values()), None)
 
+    @property
+    def letting_go(self) -> str | None:
+        return next(iter(self._waits.values()), None)
+
     def prepare(self) -> None:
         """Write the settings, and the summary that stands if every process is killed."""
         bundle = Bundle.of(self._rig)
@@ -73,6 +79,8 @@ class Recorder:
 
     def add_events(self, events: Sequence[Event]) -> None:
         for event in events:
+            if self.listener:
+                self.listener(event)
             self._note(event)
         if events:
             self.folder.append_events(events)
@@ -146,8 +154,12 @@ class Recorder:
                 summary |= checked_summary(record, with_recorded_phases(self._rig, self.marks), summary, self.marks)
             timing = summary["timing"]
             timing["priority"] = self._start.get("priority")
-            if self._end and not self._disk_failed:
-                timing |= {"missed": self._end["due"] - timing["ticks"], "wall_s": self._end["wall_s"]}
+            timing["lost"] = None  # only the loop knows how many rows it made
+            if end := self._end:
+                made = end.get("rows", timing["ticks"])
+                timing |= {"missed": end["due"] - made, "lost": made - timing["ticks"], "wall_s": end["wall_s"]}
+            if timing["lost"]:
+                self.warnings.append(f"The loop made {timing['lost']} rows that never reached the record.")
             if summary["window"] is None:
                 self.warnings.append("The run has no steady part outside the ramps, so it gives no power figures.")
         notes = {"warnings": self.warnings, "not_off": self.not_off, "anomalies": self._anomalies}
@@ -173,6 +185,10 @@ class Recorder:
             self.marks.append(event)
         elif event["kind"] == "waiting":
             self.waiting = True
+        elif event["kind"] == "letting_go":
+            self._waits.pop(event.get("axis"), None)
+            if event["stage"] == "waiting":
+                self._waits[event.get("axis")] = event["text"]
         elif event["kind"] == "end":
             self._end = event
         elif event["kind"] == "stop":
@@ -182,12 +198,16 @@ class Recorder:
             cause: str = f"Axis {event['axis']}: {event['cause']}" if named else event["cause"]
             self.fault = self.fault or event | {"cause": cause}
             self.reaction = event.get("reaction")
+            if self.reaction in ("release", "drive_off"):
+                self._waits.pop(event.get("axis"), None)  # it has let go
             self._trips += self.latched is None
             most = min(axis.safety.most_trips for axis in self._rig.axes.values())
             self.locked_out |= event.get("reaction") in ("hold", "drive_off") or self._trips >= most
             self._latched = self._latched | {(axis := event.get("axis")): self._latched.get(axis, cause)}
         elif event["kind"] == "state" and event["state"] != "fault":
             self._latched = {axis: cause for axis, cause in self._latched.items() if axis != event["axis"]}
+            if event["state"] != "ramp_out":  # it has been armed again, or has let go
+                self._waits.pop(event["axis"], None)
         elif event["kind"] == "anomaly":
             self._anomalies += 1
             if event["serious"] and event["text"] not in self.warnings:

@@ -5,63 +5,57 @@ import os
 import pickle
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
-from math import inf, nan
+from dataclasses import asdict, replace
+from math import inf
 from operator import or_
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ptoemu.analysis.power import PowerTally
-from ptoemu.controller.states import State
 from ptoemu.errors import DeviceError, InputError, suggest
+from ptoemu.lab.announcer import Announcer
 from ptoemu.lab.live_law import LiveLaw
 from ptoemu.lab.monitor import Monitor
 from ptoemu.lab.processes.child import Child
-from ptoemu.lab.processes.exchange import STOP, Exchange, allocate
+from ptoemu.lab.processes.exchange import NOW, STOP, Exchange, allocate
 from ptoemu.lab.processes.guard import Guard
+from ptoemu.lab.processes.law_watch import patience_for
 from ptoemu.lab.processes.loop_process import Job
 from ptoemu.lab.recorder import SYNC_INTERVAL, Recorder, Result
-from ptoemu.lab.results.summary import analysis_start
 from ptoemu.lab.rigs.phases import LOCKED
 from ptoemu.lab.rigs.rig import Rig, load_rig
 from ptoemu.lab.setup import Options, Setup, prepare, timetable
+from ptoemu.lab.status import Status as Status
+from ptoemu.lab.status import StatusTally
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.netcdf import Chunk
 
 BUFFERED_SECONDS = 30  # how long the disk may stall before the run is ramped out
 BUFFERED_VALUES = 16_000_000
 LONGEST_NOTE = 1800
+_live: set["Run"] = set()
 
 
-@dataclass(frozen=True)
-class Status:
-    """The latest figures of a run in progress. Those of power are NaN until the ramps are over."""
-
-    time: float = 0.0
-    state: str = "starting"
-    mean_power_w: float = nan
-    peak_to_average: float = nan
-    fault: str | None = None
-    phase: str | None = None  # of a campaign's test
+def any_live() -> bool:
+    """Whether this process supervises a run in real time."""
+    return bool(_live)
 
 
 class Run:
     """A run in progress, as `start` returns it. Leaving a `with` block stops it and waits for the record."""
 
-    def __init__(self, rig: Rig, options: Options, out: Path | None) -> None:
+    def __init__(self, rig: Rig, options: Options, out: Path | None, *, in_waves: bool = True) -> None:
         RunFolder.check_free(out)
         self._setup = setup = prepare(rig, options)
         self._rig, self._layout = rig, setup.layout
         self.duration, self.realtime = rig.loop.duration, setup.realtime
-        self.status = Status()
         plan, width = timetable(rig), setup.layout.width
+        # The ring holds a whole stop, since the supervisor may be gone by then.
+        stopping = plan.ramp + self.realtime * max(getattr(a.safety, "let_go_after", 60.0) for a in rig.axes.values())
+        rows = min(round((BUFFERED_SECONDS + stopping) * rig.loop.rate_hz), BUFFERED_VALUES // width)
         try:
-            address = allocate(
-                width, min(round((BUFFERED_SECONDS + plan.ramp) * rig.loop.rate_hz), BUFFERED_VALUES // width)
-            )
+            address = allocate(width, rows)
             self._recorder = Recorder(RunFolder.create(out, rig.name), rig, setup.layout, setup.source, setup.warnings)
             self.folder = self._recorder.folder.path
             self._recorder.prepare()
@@ -77,13 +71,14 @@ class Run:
             raise
 
         self._exchange = Exchange(address)
-        self._power = PowerTally()
+        self._tally = StatusTally(rig, self._recorder)
         self._monitor = Monitor(rig)
         self._listeners: list[Callable[[Chunk], None]] = [self._monitor.add] if self.realtime else []
         self._ordering = threading.RLock()
         self._changing = threading.Lock()  # apart from `_ordering`, so that a slow check never holds up the disk
         self._laws = {name: LiveLaw(check) for name, check in setup.built.checks.items()}
         self._frozen, self._lock = False, options.locked_while
+        self._interrupts = 0  # by Ctrl-C
         self._outcome: Result | BaseException | None = None
         self._finished = threading.Event()
         remote = setup.remote
@@ -100,12 +95,22 @@ class Run:
             realtime=self.realtime,
             arming=setup.arming,
             idle=options.idle,
+            stopping_time=stopping,
+            law_patience=patience_for(rig, self.realtime),
             address=address,
             emulator=remote,
             recorder=recorder,
         )
+        self._announcer = Announcer(len(rig.axes) > 1, self.realtime or setup.source != "simulator", in_waves)
+        self._recorder.listener = self._announcer.hear
+        if self.realtime:
+            _live.add(self)
         # Not a daemon: a script that ends early still gets its whole record.
         threading.Thread(target=self._supervise, args=(job,), name="ptoemu recorder").start()
+
+    @property
+    def status(self) -> Status:
+        return self._tally.latest
 
     @property
     def warnings(self) -> list[str]:
@@ -115,8 +120,13 @@ class Run:
     def finished(self) -> bool:
         return self._finished.is_set()
 
-    def stop(self) -> None:
-        """Ramp the force out and end the run. Safe to call from a signal handler, and more than once."""
+    def stop(self, now: bool = False) -> None:
+        """Ramp the force out and end the run. Safe to call from a signal handler, and more than once.
+
+        In large waves the motor first keeps damping until they have been stopped. With `now` it does not.
+        """
+        if now:
+            self._exchange.flags[NOW] = 1
         self._exchange.flags[STOP] = 1
 
     def figures(self) -> dict[str, Any]:
@@ -182,9 +192,9 @@ class Run:
             )
         self._order({"kind": "arm"})
 
-    def disarm(self) -> None:
-        """Ramp the force out, and go on recording."""
-        self._order({"kind": "disarm"})
+    def disarm(self, now: bool = False) -> None:
+        """Ramp the force out as `stop` does, and go on recording."""
+        self._order({"kind": "disarm"} | ({"now": True} if now else {}))
 
     def note(self, text: str) -> None:
         """Put the operator's words into events.jsonl."""
@@ -193,14 +203,21 @@ class Run:
         self._order({"kind": "note", "text": text})
 
     def wait(self) -> Result:
-        """Block until the folder is complete. Ctrl-C stops the run first, and is then passed on."""
-        try:
-            while not self._finished.wait(0.1):  # in slices, since Windows cannot interrupt an endless wait
-                pass
-        except KeyboardInterrupt:
-            self.stop()
-            self._finished.wait()
-            raise
+        """Block until the folder is complete. Ctrl-C stops the run first, and is then passed on.
+
+        A second Ctrl-C lets go at once, and a third waits no longer.
+        """
+        interrupt = None
+        while not self.finished:
+            try:
+                self._finished.wait(0.1)  # in slices, since Windows cannot interrupt an endless wait
+            except KeyboardInterrupt as error:
+                self._interrupts, interrupt = self._interrupts + 1, error
+                self.stop(now=self._interrupts > 1)
+                if self._interrupts > 2:
+                    raise
+        if interrupt:
+            raise interrupt
         if isinstance(self._outcome, BaseException):
             raise self._outcome
         assert self._outcome is not None
@@ -209,7 +226,8 @@ class Run:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, *_: object) -> None:
+        self._interrupts = max(self._interrupts, int(kind is KeyboardInterrupt))
         self.stop()
         self.wait()
 
@@ -220,9 +238,9 @@ class Run:
             self._exchange.orders.send(order)
 
     def _supervise(self, job: Job) -> None:
-        wiring, emulation = self._setup.wiring, self._setup.emulation
-        guard = Guard(self._loop, self._exchange, wiring, self._rig.period, self.realtime) if wiring else None
-        watch = threading.Thread(target=guard.watch if guard else None, name="ptoemu guard")
+        emulation = self._setup.emulation
+        guard = Guard(self._loop, self._exchange, self._setup.wiring, self._rig.period, job)
+        watch = threading.Thread(target=guard.watch, name="ptoemu guard")
         try:
             watch.start()
             try:
@@ -240,17 +258,18 @@ class Run:
         except BaseException as error:
             self._outcome = error
         finally:
+            self._tally.end()
+            self._announcer.close()
+            _live.discard(self)
             self._finished.set()
 
-    def _conclude(self, guard: Guard | None) -> Result:
-        recorder, status = self._recorder, self._loop.process.returncode
-        if guard and guard.abandoned:
+    def _conclude(self, guard: Guard) -> Result:
+        recorder = self._recorder
+        if guard.abandoned:
             recorder.refusal = "Stopped while a device was still opening.\nCheck why its open takes so long."
-        elif status:
-            hung = guard and guard.hung_for
-            cause = f"hung in a stall of {hung:.2f} s, and was ended" if hung else f"died (exit status {status})"
-            recorder.add_late({"kind": "fault", "cause": f"The loop's process {cause}."})
-        if guard and guard.event:
+        elif cause := guard.cause_of_death():
+            recorder.add_late({"kind": "fault", "cause": cause})
+        if guard.event:
             recorder.add_late(guard.event)
         if recorder.refusal:
             recorder.discard()
@@ -261,27 +280,17 @@ class Run:
         with self._ordering:
             self._exchange.orders.flush()
         try:
-            self._follow(self._recorder.drain(self._exchange))
+            rows = self._recorder.drain(self._exchange)
         except OSError as error:
             self._recorder.disk_failed(error)
             self.stop()
             self._exchange.rows.release(self._exchange.rows.waiting)
-
-    def _follow(self, rows: NDArray[np.float64]) -> None:
-        if not len(rows):
-            if self._recorder.waiting and self.status.state == "starting":
-                self.status = Status(state="waiting_for_trigger")
             return
-        chunk = self._layout.split(rows)
-        steady = (chunk["time"] >= analysis_start(self._rig)) & (chunk["state"] == State.RUNNING).all(axis=1)
-        seconds = np.diff(chunk["time"], prepend=self.status.time)
-        self._power.add(chunk["power"][steady].sum(axis=1), seconds[steady])
-        state, fault = State(int(chunk["state"][-1].max())).name.lower(), self._recorder.latched
-        time = float(chunk["time"][-1])
-        phase = next((mark["phase"] for mark in reversed(self._recorder.marks) if "phase" in mark), None)
-        self.status = Status(time, state, self._power.mean, self._power.peak_to_average, fault, phase)
-        for listener in self._listeners:
-            listener(chunk)
+        chunk = self._layout.split(rows) if len(rows) else None
+        self._tally.add(chunk)
+        if chunk:
+            for listener in self._listeners:
+                listener(chunk)
 
 
 def _builtin(gains: Mapping[str, Any]) -> dict[str, Any]:
@@ -323,6 +332,14 @@ class Conducted(Run):
     @property
     def stopping(self) -> bool:
         return bool(self._exchange.flags[STOP])
+
+    @property
+    def alarms(self) -> list[str]:
+        """The serious anomalies of the last seconds."""
+        return self._announcer.recent(self.status.time)
+
+    def was_announced(self, text: str) -> bool:
+        return self._announcer.has_said(text)
 
     def listen(self, listener: Callable[[Chunk], None]) -> None:
         """It gets the rows as they reach the disk, in the recorder's thread, and so must be quick."""

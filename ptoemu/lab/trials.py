@@ -198,10 +198,10 @@ class Trials:
             return force
         return min(force, MOST_TRAVEL * limits.stroke * body.inertia / axis.lever**2 * (tau * self.shaking_hz()) ** 2)
 
-    def stop(self) -> None:
+    def stop(self, now: bool = False) -> None:
         self._stopped = True
         if self._current:
-            self._current.stop()
+            self._current.stop(now)
 
     def run(
         self,
@@ -218,7 +218,7 @@ class Trials:
         overrides = {f"axes.{axis}.{key}": value for axis in self.rig.axes if each for key, value in each(axis).items()}
         rig = replace(self.rig.varied(overrides | {"loop.duration": seconds, "sea": sea or {}}), signals=self._signals)
         options = self._options if each else replace(self._options, realtime=timed and not self.lockstep, watch=True)
-        self._current = Run(rig, options, self.folder.path / name.replace(" ", "-"))
+        self._current = Run(rig, options, self.folder.path / name.replace(" ", "-"), in_waves=bool(sea))
         if self._stopped:
             self._current.stop()
         result = self._current.wait()

@@ -15,6 +15,7 @@ from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
 from ptoemu.lab.offline import record_run
+from ptoemu.lab.processes.alarms import STOP_THE_WAVES
 from ptoemu.lab.processes.workers import Workers
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.run import Conducted
@@ -195,13 +196,13 @@ def _conduct(place: Place, options: Options, wait: str, real_waves: bool, desk: 
     desk.board.can_go_on = conductor.lookout is not None
     result = desk.follow(run, conductor.step)
     desk.board.can_go_on = False
-    for alarm in result.summary["not_off"]:
-        desk.say(alarm)
     summary = report_try(RunFolder(result.folder), place.test.name, afresh=False)
     print_verdict(summary, stderr=True)
     desk.say(
         f"Mean power {number(summary.get('mean_power_w'), unit='W')}. Report: {short(result.folder / 'report.html')}"
     )
+    if result.summary["outcome"] != "completed":  # it never came to the settling, which says so
+        desk.say(f"{result.summary['fault'] or 'The test was stopped.'}\n{STOP_THE_WAVES}")
     return summary
 
 

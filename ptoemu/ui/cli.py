@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ptoemu.errors import DeviceError, InputError
+from ptoemu.lab.processes.streams import outlast_readers
 from ptoemu.ui.commands import model, records, rig
 from ptoemu.ui.commands.common import FAILED, REFUSED
 from ptoemu.version import __version__
@@ -41,9 +42,7 @@ def main() -> None:
     # The matrices here are tiny, and idle BLAS threads would spin on the core that the loop needs.
     gc.set_threshold(50_000)  # start-up makes many objects and frees few; the default costs a tenth of its time
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # an old code page must not turn a name into a crash
+    outlast_readers()
     try:
         app(prog_name="pto")
     except (InputError, DeviceError) as error:

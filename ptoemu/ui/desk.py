@@ -6,21 +6,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from math import isfinite
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
 
 from ptoemu.errors import InputError
 from ptoemu.lab.recorder import Result
-from ptoemu.lab.run import Conducted, Status
+from ptoemu.lab.run import Conducted
 from ptoemu.lab.trials import StoppedError
 from ptoemu.ui import keyboard
 from ptoemu.ui.console.board import Board
+from ptoemu.ui.display import Display
 from ptoemu.ui.progress import StopRequest
 
-POLL, REFRESH = 0.02, 0.1
-LOG_INTERVAL = 5.0  # s between lines where standard error is a file
+POLL = 0.02
 NUDGE = 1.1
 KEYS = "Keys: Escape, space or q stops; + and - nudge the first gain, ] and [ the second."
 
@@ -43,10 +41,13 @@ class Desk:
         self.board, self.stop, self.console = board, stop, console
         self._terminal = Console(stderr=True, highlight=False, markup=False, emoji=False)
         self._lines: queue.SimpleQueue[str] | None = None
+        self._display: Display | None = None
 
     def say(self, text: str) -> None:
         self.board.message = text.strip()
-        with suppress(OSError):
+        if self._display:
+            self._display.say(text)
+        else:
             self._terminal.print(text, soft_wrap=True)
 
     def ask(self, words: str, answers: Sequence[str]) -> str:
@@ -76,45 +77,32 @@ class Desk:
 
     def follow(self, run: Conducted, step: Callable[[bool], None] = lambda _: None) -> Result:
         """`step` is called often, and told whether the operator has said to go on."""
-        self.board.run, self.board.ending = run, None
+        self.board.show(run)
         self.stop.bind(run.stop)
+        self._display = display = Display(self._terminal, run)
         try:
-            with keyboard.single_keys() if run.realtime else nullcontext():
-                self._watch(run, step)
+            with keyboard.single_keys() if run.realtime else nullcontext(), display.shown():
+                self._watch(run, step, display)
         except BaseException:
             run.stop()
             raise
         finally:
+            self._display = None
             result = run.wait()
-        self.board.ending = {key: result.summary.get(key) for key in ("outcome", "verdict", "fault", "mean_power_w")}
+        shown = ("outcome", "verdict", "fault", "mean_power_w", "not_off")
+        self.board.ending = {key: result.summary.get(key) for key in shown}
         return result
 
-    def _watch(self, run: Conducted, step: Callable[[bool], None]) -> None:
-        terminal, told, drawn, logged, logged_state = self._terminal, set[str](), 0.0, 0.0, "starting"
-        columns = BarColumn(bar_width=16), TextColumn("{task.description}", markup=False)
-        bar = Progress(*columns, console=terminal, transient=True, auto_refresh=False, disable=not terminal.is_terminal)
-        task, news = bar.add_task("", total=run.duration), [KEYS] if run.realtime and keyboard.is_ours() else []
+    def _watch(self, run: Conducted, step: Callable[[bool], None], display: Display) -> None:
+        if run.realtime and keyboard.is_ours():
+            display.say(KEYS, "yellow")
         while not run.finished:
-            keys, status = keyboard.pressed() if run.realtime else "", run.status
-            news += self._obey(run, keys)
+            keys = keyboard.pressed() if run.realtime else ""
+            for text in self._obey(run, keys):
+                display.say(text, "yellow")
             with suppress(InputError):  # it has just ended
                 step(self.board.take_go_on() or keyboard.ENTER in keys)
-            if time.monotonic() > drawn + REFRESH:
-                drawn = time.monotonic()
-                lasting = [*run.warnings, *([f"FAULT: {status.fault}"] if status.fault else [])]
-                news += [text for text in lasting if text not in told and (status.fault or run.realtime)]
-                told.update(news)
-                with suppress(OSError):  # a closed terminal must not take the run with it
-                    bar.start()
-                    while news:
-                        terminal.print(news.pop(0), style="yellow", soft_wrap=True)
-                    bar.update(task, completed=status.time, description=_line(status, run.duration), refresh=True)
-                    if not terminal.is_terminal and (status.state != logged_state or 0 < logged < drawn - LOG_INTERVAL):
-                        logged, logged_state = drawn, status.state
-                        terminal.print(_line(status, run.duration), soft_wrap=True)
             time.sleep(POLL)
-        with suppress(OSError):
-            bar.live.stop()
 
     def _obey(self, run: Conducted, keys: str) -> list[str]:
         if set(keys.lower()) & {keyboard.ESCAPE, " ", "q"}:
@@ -148,14 +136,3 @@ def _read_lines(lines: "queue.SimpleQueue[str]") -> None:
         for line in source:
             lines.put(line.decode(errors="ignore"))
     lines.put("")
-
-
-def _line(status: Status, duration: float) -> str:
-    line = f"{status.time:5.1f}/{duration:g} s  {status.state.replace('_', ' '):8}"
-    if status.phase:
-        line += f"  {status.phase}"
-    if isfinite(status.mean_power_w):
-        line += f"  mean {status.mean_power_w:.4g} W"
-    if isfinite(status.peak_to_average):
-        line += f"  peak/average {status.peak_to_average:.2f}"
-    return line

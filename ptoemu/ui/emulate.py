@@ -3,7 +3,6 @@
 import shlex
 import sys
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from ptoemu.errors import InputError
@@ -24,7 +23,7 @@ def stand_in(rig: Rig, config: Path, duration: float, out: Path | None, as_json:
     warnings: list[str] = []
     emulation = Emulation(rig, duration, warnings)
     try:
-        stop.bind(emulation.stop)
+        stop.bind(lambda _: emulation.stop())
         emulation.record_into(RunFolder.create(out, "") if out else None)
         emulation.write_config(config)
         lines = [f"Note: {warning}" for warning in warnings]
@@ -36,8 +35,7 @@ def stand_in(rig: Rig, config: Path, duration: float, out: Path | None, as_json:
             while emulation.news:
                 event = emulation.news.pop(0)
                 lines.append(f"{event['time']:8.3f} s  {event['device']}: {event['text']}")
-            with suppress(OSError):
-                print(*lines, sep="\n", end="\n" if lines else "", file=sys.stderr, flush=True)
+            print(*lines, sep="\n", end="\n" if lines else "", file=sys.stderr, flush=True)
             lines = []
             time.sleep(REFRESH)
     finally:

@@ -37,6 +37,9 @@ def single_keys() -> Iterator[None]:
 
     before = termios.tcgetattr(sys.stdin)
     tty.setcbreak(sys.stdin, termios.TCSAFLUSH)
+    modes = termios.tcgetattr(sys.stdin)
+    modes[0] &= ~termios.IXON  # Ctrl-S would freeze the display, and hold back alarms
+    termios.tcsetattr(sys.stdin, termios.TCSANOW, modes)
     try:
         yield
     finally:

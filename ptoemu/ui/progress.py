@@ -1,36 +1,50 @@
 """Stopping on a signal, and counting off steps on standard error."""
 
+import os
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from ptoemu.lab.processes.child import STOP_SIGNALS
+from ptoemu.controller.laws.own import CALLS
+from ptoemu.lab.processes.alarms import sound
+from ptoemu.lab.processes.job_control import stop_signals
+from ptoemu.lab.run import any_live
 from ptoemu.lab.trials import StoppedError
+from ptoemu.ui.presses import Presses
+
+NOT_SUSPENDED = "What keeps real time cannot be suspended, so it is being stopped."
+_KEYS = ("SIGINT", "SIGQUIT", "SIGBREAK")  # other signals often come twice, and nobody need be there
 
 
 @dataclass
 class StopRequest:
     """Remembers a signal that comes before there is a run to stop."""
 
-    action: Callable[[], None] | None = None
+    action: Callable[[bool], None] | None = None  # it is told whether to let go at once
     asked: bool = False
+    _now: bool = False
     _waiting: bool = False
+    _presses: Presses = field(default_factory=Presses)
 
-    def ask(self) -> None:
-        """From any thread."""
+    def ask(self, by_hand: bool = True) -> None:
+        """From any thread. The second time by hand means at once."""
         self.asked = True
+        self._now |= by_hand and self._presses.again()
         if self.action:
-            self.action()
+            self.action(self._now)
 
-    def __call__(self, *_: object) -> None:
-        self.ask()
+    def __call__(self, number: int, _: object) -> None:
+        self.ask(by_hand=signal.Signals(number).name in _KEYS)
         if self._waiting:
             raise StoppedError
+        if threading.get_ident() in CALLS:  # a user's law is being loaded, and may never finish
+            raise KeyboardInterrupt
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -43,19 +57,30 @@ class StopRequest:
         finally:
             self._waiting = False
 
-    def bind(self, action: Callable[[], None]) -> None:
+    def bind(self, action: Callable[[bool], None]) -> None:
         self.action = action
         if self.asked:
-            action()
+            action(self._now)
 
 
 @contextmanager
-def stopping_on_signals() -> Iterator[StopRequest]:
-    """Ctrl-C and its like ask for a ramp-out, however often they come, and cannot cut the writing short."""
+def stopping_on_signals(live: Callable[[], bool] = any_live) -> Iterator[StopRequest]:
+    """Ctrl-C and its like ask for a stop, and cannot cut the writing short. So does Ctrl-Z while `live` is true."""
     request = StopRequest()
-    # Under nohup a hang-up is meant to be ignored.
-    numbers = [n for n in STOP_SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
-    previous = {number: signal.signal(number, request) for number in numbers}
+
+    def suspend(number: int, _: object) -> None:
+        if sys.platform != "win32" and live():
+            os.killpg(0, signal.SIGCONT)  # the rest of a pipeline, which alarms must pass through
+            request.ask(by_hand=False)
+            threading.Thread(target=sound, args=(NOT_SUSPENDED,)).start()  # this thread may be in a write
+        else:
+            signal.signal(number, signal.SIG_DFL)
+            os.kill(os.getpid(), number)
+            signal.signal(number, suspend)
+
+    previous = {number: signal.signal(number, request) for number in stop_signals()}
+    if sys.platform != "win32" and signal.getsignal(signal.SIGTSTP) != signal.SIG_IGN:
+        previous[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, suspend)
     try:
         yield request
     finally:

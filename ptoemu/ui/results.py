@@ -1,6 +1,5 @@
 """What the terminal shows after a run."""
 
-import sys
 from collections.abc import Iterator
 from math import inf
 from typing import Any
@@ -9,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ptoemu.drivers.bench import STILL_ON
+from ptoemu.lab.processes.alarms import sound
 from ptoemu.lab.recorder import Result
 from ptoemu.records.folder import RunFolder, to_json
 from ptoemu.ui.output import number, print_verdict, short
@@ -21,6 +21,10 @@ _COLOURS = {"completed": "green", "stopped": "yellow"}
 
 def present(result: Result, as_json: bool, full_scale: bool = False) -> None:
     summary, folder = result.summary, RunFolder(result.folder)
+    if summary["fault"]:
+        # What the fault said of force still being on is out of date: `not_off` has the last word.
+        cause = "\n".join(line for line in summary["fault"].split("\n") if not line.startswith(STILL_ON))
+        sound(f"Fault at {summary['fault_time']:.3f} s: {cause}")
     plotted = False
     if summary["timing"]:
         try:
@@ -48,12 +52,8 @@ def present(result: Result, as_json: bool, full_scale: bool = False) -> None:
         console.print(f"Record: {short(folder.path)}", soft_wrap=True)
         if plotted:
             console.print(f"Plot:   {short(folder.plot)}", soft_wrap=True)
-    if summary["fault"]:
-        # What the fault said of force still being on is out of date: `not_off` has the last word.
-        cause = "\n".join(line for line in summary["fault"].split("\n") if not line.startswith(STILL_ON))
-        print(f"Fault at {summary['fault_time']:.3f} s: {cause}", file=sys.stderr)
     for alarm in summary["not_off"]:
-        Console(stderr=True, highlight=False, markup=False).print(alarm, style="bold white on red", soft_wrap=True)
+        sound(alarm)  # again, since the figures have pushed it up the screen
 
 
 def _headline(summary: Figures) -> str:
@@ -154,7 +154,8 @@ def _figures(summary: Figures) -> Table:
     axes, timing, table = summary["axes"], summary["timing"], Table(box=None, show_header=False)
     for row in _power_rows(summary, summary["efficiency"]) if len(axes) > 1 else _axis_rows(axes[0], summary):
         table.add_row(*row)
-    table.add_row("Loop", f"{timing['rate_hz']:g} Hz, {timing['ticks']} ticks, {timing['missed']} missed")
+    lost = f", {timing['lost']} lost" if timing.get("lost") else ""
+    table.add_row("Loop", f"{timing['rate_hz']:g} Hz, {timing['ticks']} ticks, {timing['missed']} missed{lost}")
     for label, key in (("Lateness", "lateness_s"), ("Compute time", "compute_time_s")):
         if timing[key]:
             microseconds = ", ".join(f"{seconds * 1e6:.0f}" for seconds in timing[key].values())

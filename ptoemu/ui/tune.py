@@ -175,8 +175,6 @@ def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str], desk: 
     finally:
         with suppress(OSError):
             folder.path.rmdir()  # only if the run never began
-    for alarm in run.summary["not_off"]:
-        print(alarm, file=sys.stderr)
     return analyse_sweep(sweep, request.goal, run, warnings), folder
 
 

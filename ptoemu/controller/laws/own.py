@@ -2,10 +2,12 @@
 
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import redirect_stdout
 from pathlib import PurePath
+from threading import get_ident
 from traceback import walk_tb
+from types import FrameType
 from typing import Any
 
 from pydantic import ConfigDict
@@ -15,6 +17,20 @@ from ptoemu.controller.laws.law import Law
 from ptoemu.controller.motion import Motion
 from ptoemu.errors import SettingError
 from ptoemu.plugins import load_class
+from ptoemu.settings import Positive
+
+
+class Call:
+    """A call of the user's code that has not returned. Whoever finds it hung says so here, and where."""
+
+    hung = ""
+
+
+CALLS: dict[int, Call] = {}  # by thread
+
+
+class Interruption(BaseException):
+    """Raised inside a law that hangs. It is no Exception, so that the law's own handlers let it pass."""
 
 
 class OwnSettings(LawCommon):
@@ -24,6 +40,7 @@ class OwnSettings(LawCommon):
 
     kind: str
     folder: str | None = None
+    hung_after: Positive = 10.0  # s for one call, in a simulation that keeps no real time
 
     def gains(self) -> dict[str, float]:
         return {name: (self.model_extra or {})[name] for name in self.tuned()} | {"preload": self.preload}
@@ -45,7 +62,14 @@ class OwnSettings(LawCommon):
 
     def instance(self) -> Any:
         keys = self.model_dump(include=set(self.model_extra or ()))
-        found = load_class(self.kind, self.folder, ["force"], keys)
+        outer = CALLS.setdefault(get_ident(), call := Call())
+        try:
+            return self._made(load_class(self.kind, self.folder, ["force"], keys), keys)
+        finally:
+            if outer is call:
+                del CALLS[get_ident()]
+
+    def _made(self, found: Any, keys: dict[str, Any]) -> Any:
         try:
             with redirect_stdout(sys.stderr):
                 return found(**keys)
@@ -75,14 +99,22 @@ class OwnLaw(Law):
         self._changes[name] = value
 
     def force(self, motion: Motion) -> float:
+        call, thread = Call(), get_ident()
         try:
-            while self._changes:
-                setattr(self._law, *self._changes.popitem())
-            # A copy, because the end stops and the fall-back go by the original.
-            given = Motion(motion.time, motion.position, motion.velocity, motion.acceleration, motion.force)
-            force = self._law.force(given)
-        except (Exception, SystemExit) as error:
-            raise OwnLawError(error) from None
+            try:
+                CALLS[thread] = call
+                while self._changes:
+                    setattr(self._law, *self._changes.popitem())
+                # A copy, because the end stops and the fall-back go by the original.
+                given = Motion(motion.time, motion.position, motion.velocity, motion.acceleration, motion.force)
+                force = self._law.force(given)
+            finally:
+                del CALLS[thread]
+        except (Exception, SystemExit, Interruption) as error:
+            CALLS.pop(thread, None)  # the interruption may have come just before it was deleted
+            raise OwnLawError(call.hung or f"{error!r} in {place_in(list(walk_tb(error.__traceback__)))}") from None
+        if call.hung:  # it swallowed the interruption
+            raise OwnLawError(call.hung)
         if force is None:
             raise TypeError("force() returned None")
         return float(force)
@@ -90,9 +122,11 @@ class OwnLaw(Law):
 
 class OwnLawError(Exception):
     def __repr__(self) -> str:
-        """Without reading the source, since this is in a tick."""
-        error = self.args[0]
-        frames = list(walk_tb(error.__traceback__))
-        file = frames[:2][-1][0].f_code.co_filename  # the first frame is ours
-        line = [number for frame, number in frames if frame.f_code.co_filename == file][-1]
-        return f"{error!r} in {PurePath(file).name}, line {line}"
+        return str(self)
+
+
+def place_in(frames: Sequence[tuple[FrameType, int]]) -> str:
+    """The innermost line of the law's own file. The first frame is ours. No source is read, since this is in a tick."""
+    file = frames[:2][-1][0].f_code.co_filename
+    line = [number for frame, number in frames if frame.f_code.co_filename == file][-1]
+    return f"{PurePath(file).name}, line {line}"

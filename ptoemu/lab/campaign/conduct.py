@@ -67,7 +67,7 @@ class Conductor:
     def step(self, go_on: bool) -> None:
         """With `go_on`, the operator cuts the settling short, or says that the waves are there."""
         status, lookout = self.run.status, self.lookout
-        if self.run.finished or status.fault:
+        if self.run.finished or status.fault or self.run.stopping:
             return
         if status.phase != self._told:
             self._told = status.phase

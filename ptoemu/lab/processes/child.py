@@ -1,20 +1,17 @@
 """A process of ours, which gets its job on standard input and winds down when that closes."""
 
-import gc
 import os
 import pickle
-import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ptoemu.lab.processes.exchange import STOP, Address, Exchange
-
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+from ptoemu.lab.processes.exchange import Address
+from ptoemu.lab.processes.job_control import signals_held
 
 
 class Child:
@@ -30,12 +27,8 @@ class Child:
         if sys.platform == "win32":
             self.process = subprocess.Popen(command, creationflags=subprocess.CREATE_NEW_PROCESS_GROUP, **options)
             return
-        # It inherits the mask, so an early Ctrl-C waits until it has its handlers.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-        try:
+        with signals_held():
             self.process = subprocess.Popen(command, pass_fds=[address.descriptor for address in shared], **options)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def give(self, job: object) -> None:
         assert self.process.stdin is not None
@@ -63,33 +56,14 @@ def receive_job() -> Any:
         sys.exit()  # the parent went away before anything began
 
 
-def watch_parent() -> threading.Event:
-    """Set when the parent's end of standard input closes. The thread that waits for it holds no lock meanwhile."""
+def watch_parent(linger: Callable[[], None] = lambda: None) -> threading.Event:
+    """Set when the parent's end of standard input has closed and `linger` has returned."""
     gone = threading.Event()
 
     def wait() -> None:
-        os.read(0, 1)
+        os.read(0, 1)  # unbuffered, so that it holds no lock meanwhile
+        linger()
         gone.set()
 
     threading.Thread(target=wait, daemon=True).start()
     return gone
-
-
-def handle_signals(exchange: Exchange | None) -> None:
-    """Ctrl-C and its like set the exchange's stop flag or, without one, are left to the parent."""
-
-    def handler(*_: Any) -> None:
-        if exchange:
-            exchange.flags[STOP] = 1
-
-    for number in STOP_SIGNALS:
-        signal.signal(number, handler)
-    if sys.platform != "win32":
-        signal.signal(signal.SIGTSTP, signal.SIG_IGN)  # Ctrl-Z must not freeze the loop with force on
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-
-
-def freeze_collector() -> None:
-    gc.collect()
-    gc.freeze()
-    gc.disable()

@@ -1,5 +1,6 @@
 """The emulator's process, and what the loop's process needs to reach it."""
 
+import sys
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ from ptoemu.drivers.wiring import Wiring
 from ptoemu.hydro.series import Series
 from ptoemu.lab.processes import child
 from ptoemu.lab.processes.exchange import STOP, Address, Exchange
+from ptoemu.lab.processes.garbage import freeze_collector
+from ptoemu.lab.processes.job_control import leave_job
 from ptoemu.sim.emulator.ports import Switchboard
 from ptoemu.sim.emulator.server import Conductor, Server
 from ptoemu.sim.emulator.world import AXIS_CHANNELS, Motor, World
@@ -45,14 +48,25 @@ class Remote:
 
         return Conductor(self.port, self.lockstep, truth)
 
+    def keep_alive(self) -> None:
+        """Until this process ends. A real drive does not vanish with the supervisor either."""
+        _lock(self.address)
+
+
+def _lock(address: Address) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        fcntl.lockf(address.descriptor, fcntl.LOCK_EX)
+
 
 def main() -> None:
     from ptoemu.sim.emulator.assembly import assemble
 
     job: Job = child.receive_job()
     exchange, board = Exchange(job.address), Switchboard()
-    child.handle_signals(None)  # it must outlast the controller's ramp-out
-    parent_gone = child.watch_parent().is_set
+    leave_job()  # it must outlast the controller's ramp-out
+    parent_gone = child.watch_parent(lambda: _lock(job.address)).is_set
     world = World(
         job.motors, job.elevation, lambda row: exchange.rows.put(exchange.row_format.pack(*row)), exchange.events.send
     )
@@ -60,7 +74,7 @@ def main() -> None:
     server = Server(world, board, job.lockstep)
     if job.duration is not None:
         world.waves_from = 0.0
-    child.freeze_collector()
+    freeze_collector()
     if not job.lockstep:
         take_priority(FIFO_PRIORITY + 1)  # a real drive does not wait for the controller's turn on a core
     for name, address in addresses.items():

@@ -16,12 +16,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ptoemu.errors import InputError
+from ptoemu.lab.processes.streams import fill_closed
 
 MESSAGE_SIZE = 2048
 MESSAGES = 32
 FEWEST_ROWS = 100
-STOP, HEADER_SIZE, BEAT, PATIENCE_MS = range(4)  # words of `Exchange.flags`
-_WORDS = 10  # the flags, then two counters for each ring
+STOP, NOW, HEADER_SIZE, BEAT, PATIENCE_MS = range(_FLAGS := 5)  # words of `Exchange.flags`
+_WORDS = _FLAGS + 6  # then two counters for each ring
+_LAST_WORDS = 512  # bytes
 
 
 class Ring:
@@ -32,6 +34,10 @@ class Ring:
     @property
     def written(self) -> int:
         return self._counters[0]
+
+    @property
+    def taken(self) -> int:
+        return self._counters[1]
 
     @property
     def waiting(self) -> int:
@@ -100,7 +106,7 @@ class Address:
 
     @property
     def size(self) -> int:
-        return 8 * _WORDS + 2 * MESSAGES * MESSAGE_SIZE + 8 * self.row_width * self.rows
+        return 8 * _WORDS + _LAST_WORDS + 2 * MESSAGES * MESSAGE_SIZE + 8 * self.row_width * self.rows
 
     def close(self) -> None:
         if self.descriptor >= 0:
@@ -109,6 +115,7 @@ class Address:
 
 def allocate(row_width: int, rows: int) -> Address:
     """The memory has no name in any file system, so nothing is left behind after a kill."""
+    fill_closed()
     if sys.platform == "win32":
         return Address(row_width, rows, name=f"ptoemu-{uuid.uuid4()}")
     import resource
@@ -136,10 +143,18 @@ class Exchange:
             # Populated now, because a page fault in a tick costs tens of microseconds.
             memory = mmap.mmap(address.descriptor, address.size, mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0))
         view = memoryview(memory)
-        words, slots = view[: 8 * _WORDS].cast("q"), view[8 * _WORDS :]
+        words, rest = view[: 8 * _WORDS].cast("q"), view[8 * _WORDS :]
+        self.flags, counters = words[:_FLAGS], words[_FLAGS:]
+        self._last_words, slots = rest[:_LAST_WORDS], rest[_LAST_WORDS:]
         messages = MESSAGES * MESSAGE_SIZE
-        self.flags = words[:4]
-        self.orders = MessageRing(words[4:6], slots[:messages], MESSAGE_SIZE)
-        self.events = MessageRing(words[6:8], slots[messages : 2 * messages], MESSAGE_SIZE)
-        self.rows = Ring(words[8:10], slots[2 * messages :], 8 * address.row_width)
+        self.orders = MessageRing(counters[:2], slots[:messages], MESSAGE_SIZE)
+        self.events = MessageRing(counters[2:4], slots[messages : 2 * messages], MESSAGE_SIZE)
+        self.rows = Ring(counters[4:], slots[2 * messages :], 8 * address.row_width)
         self.row_format = struct.Struct(f"{address.row_width}d")
+
+    def leave_last_words(self, text: str) -> None:
+        """Why the loop's process will have ended, should it end now."""
+        self._last_words[:] = text.encode(errors="replace")[:_LAST_WORDS].ljust(_LAST_WORDS, b"\0")
+
+    def last_words(self) -> str:
+        return bytes(self._last_words).rstrip(b"\0").decode(errors="ignore")

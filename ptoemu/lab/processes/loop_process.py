@@ -3,6 +3,7 @@
 import gc
 import pickle
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -15,7 +16,12 @@ from ptoemu.drivers.bench import Bench, still_on
 from ptoemu.drivers.device import Arming
 from ptoemu.errors import DeviceError
 from ptoemu.lab.processes import child
-from ptoemu.lab.processes.exchange import BEAT, PATIENCE_MS, STOP, Address, Exchange
+from ptoemu.lab.processes.exchange import BEAT, NOW, PATIENCE_MS, STOP, Address, Exchange
+from ptoemu.lab.processes.garbage import collect_in_small_steps, freeze_collector
+from ptoemu.lab.processes.job_control import outside_job
+from ptoemu.lab.processes.law_watch import LawWatch
+from ptoemu.lab.processes.stand_in import StandIn
+from ptoemu.lab.processes.streams import outlast_readers
 from ptoemu.sim.faults import Fault, StallingClock
 
 if TYPE_CHECKING:
@@ -34,6 +40,8 @@ class Job:
     realtime: bool
     arming: Arming | None
     idle: bool  # the drive is switched on, and the force waits for an order
+    stopping_time: float  # s that the longest stop takes
+    law_patience: float | None  # s for a call of a user's law; None if there is none
     address: Address
     emulator: "Remote | None"
     recorder: bytes  # pickled apart, so that its libraries are loaded only if the supervisor dies
@@ -46,30 +54,36 @@ class SharedOutside:
         self._exchange = exchange
         self._realtime = job.realtime
         self._pack = exchange.row_format.pack
-        self._own: list[Event] = [{"kind": "arm"}] if job.arming and not job.idle else []
-        self._stopped = False
-        # Leave room in the ring for the ramp-out.
+        self._own = deque[Event]([{"kind": "arm"}] if job.arming and not job.idle else [])
+        self._stopped = self._overridden = False
+        self.produced = 0  # rows, whether or not the ring had room
+        # Leave room in the ring for the stop.
         rows = exchange.rows.capacity
-        self._backlog = max(rows // 2, rows - round((job.timetable.ramp + 1) * job.loop.rate_hz))
+        self._backlog = max(rows // 4, rows - round((job.stopping_time + 1) * job.loop.rate_hz))
         self.orphaned = child.watch_parent().is_set
+        self._stand_in = StandIn(exchange.events, self.orphaned) if job.realtime else None
 
     def cancelled(self) -> bool:
         return bool(self._exchange.flags[STOP]) or self.orphaned()
 
     def _stop(self, reason: str) -> None:
-        self._stopped = True
-        self._own.append({"kind": "stop", "reason": reason})
+        self._stopped, self._overridden = True, bool(self._exchange.flags[NOW])
+        self._own.append({"kind": "stop", "reason": reason} | ({"now": True} if self._overridden else {}))
+
+    def warn(self, text: str) -> None:
+        """From any thread."""
+        self._own.append({"kind": "warning", "text": text})
 
     def orders(self) -> Sequence[Event]:
-        exchange = self._exchange
-        if not self._stopped and self.cancelled():
+        exchange, own = self._exchange, self._own
+        if (exchange.flags[NOW] and not self._overridden) if self._stopped else self.cancelled():
             self._stop("operator" if exchange.flags[STOP] else "supervisor_lost")
-        if not self._own:
+        if not own:
             return exchange.orders.receive()
-        own, self._own = self._own, []
-        return [*exchange.orders.receive(), *own]
+        return [*exchange.orders.receive(), *(own.popleft() for _ in range(len(own)))]
 
     def record(self, row: Sequence[float]) -> None:
+        self.produced += 1
         rows = self._exchange.rows
         rows.put(self._pack(*row))
         if self._exchange.events.unsent:
@@ -85,8 +99,12 @@ class SharedOutside:
 
     def report(self, event: Event) -> None:
         self._exchange.events.send(event)
+        if self._stand_in:
+            self._stand_in.note(event)
 
     def finish(self) -> None:
+        if self._stand_in:
+            self._stand_in.close()
         events = self._exchange.events
         while events.unsent and not self.orphaned():
             time.sleep(0.005)
@@ -106,6 +124,8 @@ def _driving(bench: Bench, job: Job, exchange: Exchange, outside: SharedOutside)
         bench.tank = job.emulator.connect() if job.emulator else bench.tank
     except OSError:
         raise DeviceError("The emulator has gone.\nStart again.") from None
+    if job.emulator:
+        job.emulator.keep_alive()
     try:
         bench.open(job.arming)
         if job.arming and not outside.cancelled():
@@ -129,29 +149,47 @@ def _driving(bench: Bench, job: Job, exchange: Exchange, outside: SharedOutside)
             flags[PATIENCE_MS] = 0
 
 
-def main() -> None:
-    job: Job = child.receive_job()
-    exchange = Exchange(job.address)
-    child.handle_signals(exchange)
-    outside, hardware, rate = SharedOutside(exchange, job), job.hardware, job.loop.rate_hz
+def _run(job: Job, exchange: Exchange, outside: SharedOutside) -> None:
+    hardware, rate = job.hardware, job.loop.rate_hz
     clock: Clock = WallClock(job.loop) if job.realtime else FreeClock()
     if job.faults:
         clock = StallingClock(clock, job.faults, rate, job.realtime)
-    child.freeze_collector()
+    watch = job.law_patience and LawWatch(job.law_patience, job.realtime, outside.cancelled, exchange.leave_last_words)
+    if not watch:
+        freeze_collector()
+    elif job.realtime:
+        collect_in_small_steps(outside.warn)
     if job.realtime and job.loop.keep_awake:
         keep_awake()
     if job.realtime:
         lock_memory()
     priority = take_priority() if job.realtime else None
-    try:
-        with _driving(hardware, job, exchange, outside) if isinstance(hardware, Bench) else nullcontext():
-            began = time.perf_counter()
-            outside.report({"kind": "start", "time": 0.0, "unix_time": time.time(), "priority": priority})
-            due = run_loop(job.controller, hardware, clock, outside, job.timetable)
-            outside.report({"kind": "end", "time": due / rate, "due": due, "wall_s": time.perf_counter() - began})
-    except DeviceError as error:
-        outside.report({"kind": "refused", "time": 0.0, "cause": str(error)})
+    with (
+        watch.watching() if watch else nullcontext(),
+        _driving(hardware, job, exchange, outside) if isinstance(hardware, Bench) else nullcontext(),
+    ):
+        began = time.perf_counter()
+        outside.report({"kind": "start", "time": 0.0, "unix_time": time.time(), "priority": priority})
+        due = run_loop(job.controller, hardware, clock, outside, job.timetable)
+        wall = time.perf_counter() - began
+        outside.report({"kind": "end", "time": due / rate, "due": due, "rows": outside.produced, "wall_s": wall})
 
+
+def main() -> None:
+    outlast_readers()  # a user's law or drive may print
+    job: Job = child.receive_job()
+    exchange = Exchange(job.address)
+    outside = SharedOutside(exchange, job)
+
+    def stop() -> None:
+        exchange.flags[STOP] = 1
+
+    # A simulation that keeps no real time may be suspended. It waits when its ring is full.
+    with outside_job(ended=stop, suspended=stop if job.realtime else lambda: None):
+        try:
+            _run(job, exchange, outside)
+        except DeviceError as error:
+            outside.report({"kind": "refused", "time": 0.0, "cause": str(error)})
     outside.finish()
     if outside.orphaned():
         gc.enable()

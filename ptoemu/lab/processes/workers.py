@@ -3,16 +3,20 @@
 import multiprocessing
 import os
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from ptoemu.errors import DeviceError, InputError
+from ptoemu.lab.processes.job_control import STOP_SIGNALS
+from ptoemu.lab.processes.streams import outlast_readers
 from ptoemu.lab.rigs.bundle import Bundle
 from ptoemu.lab.rigs.rig import Rig, load_rig
 
@@ -43,8 +47,15 @@ def _cores() -> int:
 
 
 def _become_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    for number in set(STOP_SIGNALS) - {signal.SIGTERM}:  # the pool itself ends workers with that one
+        signal.signal(number, signal.SIG_IGN)  # the terminal's signals are the parent's to act on
+    outlast_readers()
     os.dup2(2, 1)  # standard output belongs to --json
+    if sys.platform == "linux":
+        import ctypes
+
+        on_parents_death = 1  # the thread below cannot run while a law is stuck in compiled code
+        ctypes.CDLL(None).prctl(on_parents_death, signal.SIGKILL)
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -60,9 +71,14 @@ def _local(count: int) -> Iterator[Executor]:
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _become_worker) as pool:
         try:
             yield pool
-        except BaseException:
+        except BaseException as error:
             for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
+                worker.kill()
+            if isinstance(error, BrokenProcessPool):
+                raise DeviceError(
+                    "A simulation's process died, as it does when a law hangs and cannot be interrupted.\n"
+                    "See above for the place. If there is none, memory may have run out: try fewer --workers."
+                ) from None
             raise
 
 

@@ -82,7 +82,7 @@ def emulate(
     from ptoemu.ui.emulate import stand_in
     from ptoemu.ui.progress import stopping_on_signals
 
-    with stopping_on_signals() as stop:
+    with stopping_on_signals(live=lambda: True) as stop:
         stand_in(load(rig, overrides), write_config, duration, out, as_json, stop)
 
 

@@ -5,8 +5,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from ptoemu.errors import InputError, suggest
+from ptoemu.lab.processes.alarms import STOP_THE_WAVES
 from ptoemu.lab.rigs.scales import law_units
 from ptoemu.lab.run import Conducted
+from ptoemu.ui.presses import Presses
 
 ACTIONS = ("stop", "arm", "disarm", "clear", "zero", "gains", "law", "freeze", "note", "next")
 _ADVICE = {
@@ -45,6 +47,10 @@ class Board:
         self.can_go_on = False  # within a run
         self._answers: Sequence[str] = ()
         self._answer: str | None = None
+        self._disarms = Presses()
+
+    def show(self, run: Conducted) -> None:
+        self.run, self.ending, self._disarms = run, None, Presses()
 
     @contextmanager
     def asking(self, answers: Sequence[str]) -> Iterator[Callable[[], str | None]]:
@@ -83,6 +89,8 @@ class Board:
         return (figures | about) | {
             "state": "ended" if run.finished else figures["state"],
             "ending": self.ending,
+            "alarms": [] if run.finished else run.alarms,
+            "letting_go": None if run.finished else figures["letting_go"],
             "advice": figures["fault"] and _advice(figures["fault"], run),
             **{
                 "rig": run.rig.name,
@@ -111,6 +119,10 @@ class Board:
             self._answer = answer
         elif self.run is None or self.run.finished:
             raise InputError("No run is in progress.\nStart one first.")
+        elif action == "disarm":
+            if not self.run.status.letting_go:
+                self._disarms = Presses()  # an earlier press has run its course
+            self.run.disarm(now=self._disarms.again())
         else:
             return _act_on(self.run, action, dict(given))
         return {}
@@ -136,15 +148,13 @@ def _act_on(run: Conducted, action: str, given: dict[str, Any]) -> dict[str, Any
     elif reason := _not_now(run, action):
         raise InputError(reason)
     else:
-        {"arm": run.arm, "disarm": run.disarm, "clear": run.clear_fault}[action]()
+        {"arm": run.arm, "clear": run.clear_fault}[action]()
     return {}
 
 
 def _not_now(run: Conducted, action: str) -> str | None:
     """Why the loop would ignore it, or trip at once."""
     axes = run.figures()["axes"]
-    if action == "disarm":
-        return None
     if run.stopping or (run.locked_out and run.status.fault):
         return f"The run is {'stopping' if run.stopping else 'locked out'}.\nStart a new one."
     if action == "clear":
@@ -161,4 +171,4 @@ def _advice(fault: str, run: Conducted) -> str:
     """A cause's own second line comes first."""
     mend = "" if "\n" in fault else next((words for word, words in _ADVICE.items() if word in fault), "Find the cause.")
     then = "Then start a new run." if run.locked_out else "Then press Clear fault, and Arm."
-    return " ".join(filter(None, (_REACTIONS.get(run.reaction), mend, then)))
+    return " ".join(filter(None, (_REACTIONS.get(run.reaction), STOP_THE_WAVES, mend, then)))

@@ -56,6 +56,14 @@ function showHead(state, words, alert) {
   Object.assign($("alert"), { hidden: !alert, textContent: alert });
 }
 
+function showAlarms(status) {
+  const waiting = status?.letting_go, alarms = [...(status?.alarms ?? []), ...(status?.ending?.not_off ?? [])];
+  $("waves").hidden = !waiting;
+  const override = viewer ? "" : "\nA second Stop or Disarm lets go at once, and the model may then hit its end stops.";
+  $("waves-why").textContent = waiting ? waiting.replace(/^Stop the waves\. */, "") + override : "";
+  Object.assign($("alarms"), { hidden: !alarms.length, textContent: alarms.join("\n") });
+}
+
 function showFigures(status) {
   const axes = status?.axes ?? [], axis = status && chosenAxis(), timing = status?.timing;
   const worst = (key) => axes.map((each) => each[key]).filter(known).sort((a, b) => b - a)[0];
@@ -122,7 +130,7 @@ function showControls(status) {
   $("stop").hidden = viewer;
   $("controls").hidden = viewer || (!live && Boolean(status?.progress));
   $("arm").disabled = !(any("idle") && status.may_arm);
-  $("disarm").disabled = !any("ramp_in", "running");
+  $("disarm").disabled = !(any("ramp_in", "running") || status?.letting_go);
   $("clear").disabled = !any("fault") || status.locked_out;
   $("zero").disabled = !(live && states.every((state) => state === "idle"));
   for (const control of $("law-form").elements) control.disabled = !live || Boolean(status.locked && control.id !== "axis");
@@ -143,9 +151,10 @@ function showControls(status) {
 function show(status) {
   const ended = status.state === "ended", ending = status.ending, between = ended && status.answers.length;
   const fault = status.fault ?? ending?.fault, name = between ? "waiting" : ended && fault ? "fault" : status.state;
-  const words = between ? STATES.waiting : ended ? (fault ? "ended in a fault" : (ending?.outcome ?? "ending")) : (STATES[name] ?? name);
+  const words = between ? STATES.waiting : ended ? (fault ? "ended in a fault" : (ending?.outcome ?? "ending")) : status.letting_go && !fault ? "still damping" : (STATES[name] ?? name);
   const verdict = ending ? `Data checks: ${ending.verdict}. Mean power ${figure(ending.mean_power_w)} W. The record is in ${status.folder}` : "";
-  showHead(name, words.toUpperCase(), fault ? `${fault}\n${ended ? verdict : status.advice}` : verdict || (status.warnings ?? []).join("\n"));
+  showHead(name, words.toUpperCase(), fault ? `${fault}\n${ended ? verdict : status.advice}` : verdict || (status.warnings ?? []).filter((text) => !status.alarms.includes(text)).join("\n"));
+  showAlarms(status);
   Object.assign($("source"), { className: status.source ?? "", textContent: (SOURCES[status.source] ?? "") + (viewer ? " \u00b7 VIEW ONLY" : "") });
   $("clock").textContent = status.rig && !between ? [status.rig, status.phase, `${status.time.toFixed(0)} of ${status.duration_s.toFixed(0)} s`].filter(Boolean).join(" \u00b7 ") : "";
   if (status.axes.length) showLaw(status);
@@ -156,6 +165,7 @@ function show(status) {
 
 function showNothing(words, alert) {
   showHead("lost", words, alert);
+  showAlarms(null);
   $("clock").textContent = "";
   forget();
   showFigures(null);
@@ -173,7 +183,7 @@ async function poll() {
       $("stop").disabled = true;
       return;
     }
-    if (status.state !== "ended" && status.silent_s > SILENT_S && status.time < status.duration_s - 1 && status.axes.some((axis) => axis.state !== "idle")) {
+    if (status.state !== "ended" && status.silent_s > SILENT_S && (status.letting_go || status.time < status.duration_s - 1) && status.axes.some((axis) => axis.state !== "idle")) {
       showNothing("NO DATA", "The loop has sent nothing for a second. The force may still be on.");
     } else {
       remember(await call(`samples?since=${trail.time.at(-1) ?? -1}`, null, PATIENCE_MS), status.shown_s);
@@ -190,9 +200,9 @@ const stop = () => viewer || act("stop", {}, "Stopping.");
 // On the press, not the release: a hurried hand may slide off the button.
 $("stop").addEventListener("pointerdown", stop);
 $("stop").addEventListener("click", (event) => event.detail || stop());
-window.addEventListener("keydown", (event) => event.key === "Escape" && stop(), true);
+window.addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && stop(), true);
 $("arm").onclick = () => act("arm", {}, "Armed.");
-$("disarm").onclick = () => act("disarm", {}, "Disarmed. The record goes on.");
+$("disarm").onclick = () => act("disarm", {}, "Disarming. The record goes on.");
 $("clear").onclick = () => act("clear", {}, "Clearing the fault.");
 $("freeze").onclick = () => act("freeze", { frozen: !latest.frozen }, "");
 $("zero").onclick = () => act("zero", addressed(), (found) => `Zeroed: ${[...new Set(Object.values(found.offsets).flatMap(Object.keys))].join(" and ")}.`);

@@ -129,7 +129,8 @@ def _wave_plot(subject: Subject, summary: Figures) -> dict[str, str]:
 def _events(events: list[Event]) -> Section:
     """Where there are too many, those that were ridden through go first."""
     kept = [e for e in events if e["kind"] != "anomaly" or len(events) <= MOST_EVENTS][:MOST_EVENTS]
-    hidden, rows = ("kind", "time", "scheduled", "unix_time", "serious", "due", "wall_s", "keys", "most_damping"), []
+    hidden = ("kind", "time", "scheduled", "unix_time", "serious", "due", "rows", "wall_s", "keys", "most_damping")
+    rows = []
     for event in kept:
         plain = ("text", "cause", "state", "phase")
         words = [
