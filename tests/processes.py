@@ -20,8 +20,7 @@ def background(*arguments, **options):
     try:
         yield process
     finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+        kill_all(process)
         process.communicate()
 
 
@@ -46,6 +45,37 @@ def summary(folder):
     return json.loads(Path(folder, "summary.json").read_text())
 
 
+def _children_of(pid):
+    found = []
+    with suppress(OSError):  # a thread or the process has just ended
+        for task in list(Path(f"/proc/{pid}/task").glob("*/children")):
+            with suppress(OSError):
+                found += map(int, task.read_text().split())
+    return found
+
+
 def children(process):
-    tasks = Path(f"/proc/{process.pid}/task").glob("*/children")
-    return [int(pid) for task in tasks for pid in task.read_text().split()]
+    return _children_of(process.pid)
+
+
+def descendants(pid):
+    return [each for child in _children_of(pid) for each in (child, *descendants(child))]
+
+
+def alive(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
+
+
+def kill_all(process):
+    """The loop and the emulator have sessions of their own, so killing the group is not enough."""
+    others = descendants(process.pid) if process.returncode is None else []
+    for pid in others:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGSTOP)  # first, so that none has time to notice that another has gone
+    with suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGKILL)
+    for pid in others:
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import pto, pto_json
-from processes import background, children, events, reached, summary, until
+from processes import background, children, events, kill_all, reached, summary, until
 
 import ptoemu
+from ptoemu.lab.recorder import Recorder
 
 LIVE = ("run", "wavestar", "--realtime", "--out", "run", "--set", "sea.ramp=0.2")
 
@@ -22,13 +23,31 @@ def commands():
 
 
 def test_every_tick_is_recorded_or_counted_as_missed():
-    timing = pto_json(*LIVE, "--duration", 3)["timing"]
+    timing = pto_json(*LIVE, "--duration", 3, '--set=sim.faults=[{at=1, kind="stall", duration=0.02}]')["timing"]
     with xr.open_dataset("run/run.nc") as run:
         ticks = np.round(run.time.values * 1000)
         assert (np.diff(ticks) >= 1).all()
         assert timing["lateness_s"]["max"] == run.lateness.max() <= 0.0005
-    assert timing["ticks"] == len(ticks)
-    assert timing["ticks"] + timing["missed"] == max(3000, ticks[-1] + 1)
+    (end,) = (event for event in events("run") if event["kind"] == "end")
+    assert timing["ticks"] == len(ticks) == end["rows"]
+    assert timing["lost"] == 0
+    assert timing["missed"] == max(3000, ticks[-1] + 1) - len(ticks) >= 18
+
+
+def test_rows_that_never_reach_the_record_are_lost_and_not_missed(monkeypatch):
+    add_rows, drain = Recorder.add_rows, Recorder.drain
+
+    def drain_all(recorder, exchange):
+        before = exchange.rows.taken
+        rows = drain(recorder, exchange)
+        exchange.rows.release(before + len(rows) - exchange.rows.taken)
+        return rows
+
+    monkeypatch.setattr(Recorder, "drain", drain_all)
+    monkeypatch.setattr(Recorder, "add_rows", lambda self, rows: add_rows(self, rows[rows[:, 0] != 0.5]))
+    found = ptoemu.run("wavestar", duration=1).summary
+    assert [found["timing"][key] for key in ("ticks", "missed", "lost")] == [999, 0, 1]
+    assert any("never reached the record" in warning for warning in found["warnings"])
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
@@ -48,9 +67,9 @@ def test_the_record_opens_after_every_process_is_killed():
     with background(*LIVE) as process:
         reached("run", "running")
         seen = until(lambda: len(commands()))
-        os.killpg(process.pid, signal.SIGKILL)
+        kill_all(process)
     assert len(commands()) >= seen
-    assert np.abs(commands()).max() < 200
+    assert commands()[-1] != 0  # nothing was left to ramp it out
     assert summary("run")["outcome"] == "interrupted"
     assert pto_json("replay", "run", "run")["replay"]["max_command_difference"] == 0
 
@@ -60,7 +79,7 @@ def test_the_loop_ramps_out_and_finishes_the_folder_if_its_supervisor_dies():
         reached("run", "running")
         process.kill()
         until(lambda: summary("run")["timing"])
-    assert summary("run")["outcome"] == "interrupted"
+    assert (summary("run")["outcome"], summary("run")["timing"]["lost"]) == ("interrupted", 0)
     assert commands()[-1] == 0
     assert pto_json("replay", "run", "run")["replay"]["max_command_difference"] == 0
 
@@ -71,7 +90,9 @@ def test_the_supervisor_reports_a_dead_loop():
         os.kill(*children(process), signal.SIGKILL)
         assert process.wait(60) == 3
     assert "process died" in summary("run")["fault"]
-    assert summary("run")["timing"]["ticks"] == len(commands())
+    assert len(commands()) == summary("run")["timing"]["ticks"] > 0
+    with xr.open_dataset("run/run.nc") as run:
+        assert run.state[-1, 0] == 2  # the rows reach as far as the events do
 
 
 def test_a_frozen_supervisor_does_not_hold_the_loop_up():
@@ -83,7 +104,8 @@ def test_a_frozen_supervisor_does_not_hold_the_loop_up():
         process.send_signal(signal.SIGCONT)
         assert process.wait(60) == 0
     assert summary("run")["outcome"] == "completed"
-    assert summary("run")["timing"]["ticks"] == len(commands())
+    assert summary("run")["timing"]["lost"] == 0
+    assert commands()[-1] == 0
 
 
 def test_a_full_disk_is_a_fault_that_keeps_what_was_written():
