@@ -198,16 +198,12 @@ class Recorder:
             cause: str = f"Axis {event['axis']}: {event['cause']}" if named else event["cause"]
             self.fault = self.fault or event | {"cause": cause}
             self.reaction = event.get("reaction")
-            if self.reaction in ("release", "drive_off"):
-                self._waits.pop(event.get("axis"), None)  # it has let go
             self._trips += self.latched is None
             most = min(axis.safety.most_trips for axis in self._rig.axes.values())
             self.locked_out |= event.get("reaction") in ("hold", "drive_off") or self._trips >= most
             self._latched = self._latched | {(axis := event.get("axis")): self._latched.get(axis, cause)}
         elif event["kind"] == "state" and event["state"] != "fault":
             self._latched = {axis: cause for axis, cause in self._latched.items() if axis != event["axis"]}
-            if event["state"] != "ramp_out":  # it has been armed again, or has let go
-                self._waits.pop(event["axis"], None)
         elif event["kind"] == "anomaly":
             self._anomalies += 1
             if event["serious"] and event["text"] not in self.warnings:

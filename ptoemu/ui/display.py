@@ -15,7 +15,6 @@ from ptoemu.lab.run import Conducted, Status
 
 REFRESH = 0.1
 LOG_INTERVAL = 5.0  # s between lines where standard error is a file
-AGAIN = "To let go at once, stop again. The model may then hit its end stops."
 
 
 class Display:
@@ -48,19 +47,18 @@ class Display:
         bar.start()
         while not done.is_set():
             status, now = run.status, time.monotonic()
-            self._print_news(status)
+            self._print_news()
             bar.update(task, completed=status.time, description=_line(status, run.duration), refresh=True)
             if not terminal.is_terminal and (status.state != logged_state or 0 < logged < now - LOG_INTERVAL):
                 logged, logged_state = now, status.state
                 terminal.print(_line(status, run.duration), soft_wrap=True)
             done.wait(REFRESH)
         bar.live.stop()
-        self._print_news(run.status)
+        self._print_news()
 
-    def _print_news(self, status: Status) -> None:
+    def _print_news(self) -> None:
         run = self._run
-        lasting = [*(run.warnings if run.realtime else ()), *[AGAIN] * bool(status.letting_go and run.stopping)]
-        for text in lasting:
+        for text in run.warnings if run.realtime else ():
             if not (run.finished or text in self._told or run.was_announced(text)):
                 self._told.add(text)
                 self.say(text, "yellow")

@@ -75,12 +75,35 @@ def test_an_operator_watches_changes_the_damping_and_stops(browser):
         assert (data.damping.values[[0, -1], 0].tolist(), summary("run")["outcome"]) == ([10, 16], "stopped")
 
 
+@pytest.mark.slow
+def test_the_page_says_to_stop_the_waves_until_disarm_is_pressed_again(browser):
+    trouble, large = [], ("--set=sea.height=0.3", "--set=sea.period=1", "--set=law.damping=15")
+    with console("run", "wavestar", *large) as (_, operator, _):
+        page = opened(browser, operator, trouble)
+        operator.sees(lambda status: status.get("time", 0) > 4)
+        expect(page.locator("#waves")).to_be_hidden()
+        page.click("#disarm")
+        expect(page.locator("#waves")).to_be_visible()
+        expect(page.locator("#state")).to_have_text("STILL DAMPING")
+        page.click("#disarm")
+        expect(page.locator("#state")).to_have_text("IDLE")
+        expect(page.locator("#waves")).to_be_hidden()
+        expect(page.locator("#alarms")).to_contain_text("stroke")
+        page.close()
+    assert ([e["stage"] for e in events("run") if e["kind"] == "letting_go"], trouble) == (
+        ["waiting", "overridden"],
+        [],
+    )
+
+
 def test_a_fault_of_an_array_is_in_words_and_a_lost_connection_leaves_no_old_numbers(browser):
     fault, trouble = '--set=axes.float2.sim.faults=[{at=1.5,kind="force_lost"}]', []
     with console("run", "aalborg-array", fault) as (process, operator, _):
         page = opened(browser, operator, trouble)
         expect(page.locator("#state")).to_have_text("FAULT")
-        expect(page.locator("#alert")).to_contain_text(re.compile("Axis float2.*Check the load cell", re.S))
+        expect(page.locator("#alert")).to_contain_text(
+            re.compile("Axis float2.*Stop the waves.*Check the load cell", re.S)
+        )
         expect(page.locator("#axes tr")).to_have_count(6)
         os.kill(process.pid, signal.SIGSTOP)
         expect(page.locator("#state")).to_have_text("NO CONNECTION")

@@ -59,8 +59,7 @@ function showHead(state, words, alert) {
 function showAlarms(status) {
   const waiting = status?.letting_go, alarms = [...(status?.alarms ?? []), ...(status?.ending?.not_off ?? [])];
   $("waves").hidden = !waiting;
-  const override = viewer ? "" : "\nA second Stop or Disarm lets go at once, and the model may then hit its end stops.";
-  $("waves-why").textContent = waiting ? waiting.replace(/^Stop the waves\. */, "") + override : "";
+  $("waves-why").textContent = waiting ? waiting.replace(/^Stop the waves\. */, "") : "";
   Object.assign($("alarms"), { hidden: !alarms.length, textContent: alarms.join("\n") });
 }
 
