@@ -52,7 +52,7 @@ class Run:
         self.duration, self.realtime = rig.loop.duration, setup.realtime
         plan, width = timetable(rig), setup.layout.width
         # The ring holds a whole stop, since the supervisor may be gone by then.
-        stopping = plan.ramp + self.realtime * max(getattr(a.safety, "let_go_after", 60.0) for a in rig.axes.values())
+        stopping = plan.ramp + self.realtime * max(axis.safety.let_go_after for axis in rig.axes.values())
         rows = min(round((BUFFERED_SECONDS + stopping) * rig.loop.rate_hz), BUFFERED_VALUES // width)
         try:
             address = allocate(width, rows)
