@@ -21,7 +21,7 @@ from ptoemu.lab.processes.child import Child
 from ptoemu.lab.processes.exchange import NOW, STOP, Exchange, allocate
 from ptoemu.lab.processes.guard import Guard
 from ptoemu.lab.processes.law_watch import patience_for
-from ptoemu.lab.processes.loop_process import Job
+from ptoemu.lab.processes.loop_process import BUFFERED_SECONDS, Job
 from ptoemu.lab.recorder import SYNC_INTERVAL, Recorder, Result
 from ptoemu.lab.rigs.phases import LOCKED
 from ptoemu.lab.rigs.rig import Rig, load_rig
@@ -31,7 +31,6 @@ from ptoemu.lab.status import StatusTally
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.netcdf import Chunk
 
-BUFFERED_SECONDS = 30  # how long the disk may stall before the run is ramped out
 BUFFERED_VALUES = 16_000_000
 LONGEST_NOTE = 1800
 _live: set["Run"] = set()
@@ -52,8 +51,8 @@ class Run:
         self.duration, self.realtime = rig.loop.duration, setup.realtime
         plan, width = timetable(rig), setup.layout.width
         # The ring holds a whole stop, since the supervisor may be gone by then.
-        stopping = plan.ramp + self.realtime * max(axis.safety.let_go_after for axis in rig.axes.values())
-        rows = min(round((BUFFERED_SECONDS + stopping) * rig.loop.rate_hz), BUFFERED_VALUES // width)
+        waiting = self.realtime * max(axis.safety.let_go_after for axis in rig.axes.values())
+        rows = min(round((BUFFERED_SECONDS + waiting + plan.ramp + 1) * rig.loop.rate_hz), BUFFERED_VALUES // width)
         try:
             address = allocate(width, rows)
             self._recorder = Recorder(RunFolder.create(out, rig.name), rig, setup.layout, setup.source, setup.warnings)
@@ -95,7 +94,6 @@ class Run:
             realtime=self.realtime,
             arming=setup.arming,
             idle=options.idle,
-            stopping_time=stopping,
             law_patience=patience_for(rig, self.realtime),
             address=address,
             emulator=remote,

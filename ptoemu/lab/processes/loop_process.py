@@ -27,6 +27,7 @@ from ptoemu.sim.faults import Fault, StallingClock
 if TYPE_CHECKING:
     from ptoemu.lab.processes.emulator_process import Remote
 
+BUFFERED_SECONDS = 30  # how long the disk may stall before the run is stopped
 SETTING_UP = 5.0  # s without a beat before and after the run, when no force is asked for and a call may block
 
 
@@ -40,7 +41,6 @@ class Job:
     realtime: bool
     arming: Arming | None
     idle: bool  # the drive is switched on, and the force waits for an order
-    stopping_time: float  # s that the longest stop takes
     law_patience: float | None  # s for a call of a user's law; None if there is none
     address: Address
     emulator: "Remote | None"
@@ -57,9 +57,9 @@ class SharedOutside:
         self._own = deque[Event]([{"kind": "arm"}] if job.arming and not job.idle else [])
         self._stopped = self._overridden = False
         self.produced = 0  # rows, whether or not the ring had room
-        # Leave room in the ring for the stop.
-        rows = exchange.rows.capacity
-        self._backlog = max(rows // 4, rows - round((job.stopping_time + 1) * job.loop.rate_hz))
+        # Leave room in the ring for the ramp-out. The rest, if it has more, is for a wait before letting go.
+        rows, rate = exchange.rows.capacity, job.loop.rate_hz
+        self._backlog = round(min(BUFFERED_SECONDS * rate, max(rows / 2, rows - (job.timetable.ramp + 1) * rate)))
         self.orphaned = child.watch_parent().is_set
         self._stand_in = StandIn(exchange.events, self.orphaned) if job.realtime else None
 
