@@ -37,7 +37,7 @@ bench-rough: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/rough_rigs.py
 
 soak: $(VENV)/.installed-dev
-	$(BIN)/python benchmarks/console.py soak
+	$(BIN)/python benchmarks/console.py soak $(MINUTES)
 
 tables: $(VENV)/.installed-capytaine
 	$(BIN)/python tools/shipped_tables.py

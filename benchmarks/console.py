@@ -89,14 +89,6 @@ def stopping() -> None:
     )
 
 
-def lost_rows(summary: dict) -> bool:
-    """A replay of the record's readings gives its commands again only if it holds every tick that the loop made."""
-    replayed = pto_json(
-        "replay", summary["folder"], summary["folder"], "--out", Path(summary["folder"], "replay"), may_fault=True
-    )
-    return replayed["replay"]["max_command_difference"] != 0
-
-
 def five_clients() -> None:
     def read(until: float) -> None:
         since = -1.0
@@ -187,7 +179,7 @@ def soak(minutes: float) -> None:
         growth = list(zip(memory[0], memory[-1], strict=False)) if memory else []
         row("Memory of each process", ", ".join(f"{a:.1f} to {b:.1f}" for a, b in growth) + " MB")
         row("Ticks", f"{timing['ticks']} recorded, {timing['missed']} missed")
-        row("Rows lost", "some" if (lost := lost_rows(summary)) else "none")
+        row("Rows lost", str(lost := timing["lost"]))
     sys.exit(bool(outcome != "completed" or lost or any(b > 1.1 * a for a, b in growth)))
 
 

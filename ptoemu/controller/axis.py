@@ -90,7 +90,7 @@ class Axis:
         if self.machine.clear():
             self.stop(now=False)
         if self.machine.locked:
-            self.note("The rig is locked out, so the fault stays. Find its cause, then start a new run.", True)
+            self.note("The rig is locked out, so the fault stays. Find its cause, then run with --clear-fault.", True)
 
     def trip(self, cause: str, reaction: Reaction) -> None:
         """Each cause is logged once, with what the force does from then on."""

@@ -105,11 +105,8 @@ class Guard:
         self._free.advance(elapsed, self._travel, force)
         if polarity:
             polarity.add(command, travel if elapsed < 1.5 * self._bounds.block else nan, sensed)
-            if polarity.sign > 0:
-                self._proved_at = self._time
-            elif polarity.sign and machine.level and machine.reaction <= Reaction.DAMP:
-                if polarity.certain or machine.fault:  # a preload or a hold might push the wrong way too
-                    self._trip(REVERSED, Reaction.RELEASE)
+            if polarity.sign:
+                self._judge_polarity(polarity)
         beyond = abs(travel) > self._bounds.stroke
         if beyond and not machine.level:
             text = f"The travel passed limits.stroke = {self._bounds.stroke:g} with the force off. Stop the waves."
@@ -118,6 +115,13 @@ class Guard:
             self._watch_heat()
         if machine.fault or self._judged:
             self._watch_reaction(elapsed, work, beyond)
+
+    def _judge_polarity(self, polarity: PolarityWatch) -> None:
+        machine = self._machine
+        if polarity.sign > 0:
+            self._proved_at = self._time
+        elif machine.level and machine.reaction <= Reaction.DAMP and (polarity.certain or machine.fault):
+            self._trip(REVERSED, Reaction.RELEASE)  # a preload or a hold might push the wrong way too
 
     def _remark(self, topic: str, text: str) -> None:
         if self._time >= self._noted[topic]:

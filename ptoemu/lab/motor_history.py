@@ -5,7 +5,7 @@ from math import ceil, exp, isfinite, log
 
 from ptoemu.analysis.findings import Finding
 from ptoemu.controller.controller import Event
-from ptoemu.controller.supervision import HEAT_WARNING
+from ptoemu.controller.guard import HEAT_WARNING
 from ptoemu.errors import DeviceError
 from ptoemu.lab.drive_identity import EMULATED, fingerprint, identities
 from ptoemu.lab.motor_store import MotorFiles, MotorState, MotorStore, Trip

@@ -16,7 +16,7 @@ class Noise:
     def __init__(self, seed: str) -> None:
         *key, position = Random(seed).getstate()[1]
         self._uniform = np.random.RandomState()
-        self._uniform.set_state(("MT19937", np.array(key, np.uint32), position))
+        self._uniform.set_state(("MT19937", np.array(key, np.uint32), position, 0, 0.0))
         self.waiting: list[float] = []  # the next is last
 
     def refill(self) -> None:

@@ -225,9 +225,13 @@ def force_tracking(errors: Mapping[str, float], allowance: float = 1.0) -> Findi
     return graded("force tracking", error, most / 2, most, figure, "Run pto check and pto calibrate.")
 
 
-def end_stops(hits: Mapping[str, int]) -> Finding:
+def end_stops(hits: Mapping[str, int], stroke_used: float = 0.0) -> Finding:
+    """`hits` are of the steady part. `stroke_used` is of the whole run, since the hard stop is there in every state."""
     if not hits:
         return Finding("end stops", "skipped", "the stroke is not known")
+    if stroke_used > 1:
+        advice = "The body may have met its hard stop. Inspect the model, and use smaller waves."
+        return Finding("end stops", "fail", f"the travel reached {stroke_used:.0%} of limits.stroke", advice)
     told = [f"{count} hits" + (f" on {name}" if len(hits) > 1 else "") for name, count in hits.items() if count]
     return _listed(
         "end stops", told, "The PTO is not the one asked for while they act. Use more damping, or smaller waves."

@@ -148,7 +148,8 @@ def _of_the_pto(record: Record, rig: Rig, summary: dict[str, Any]) -> list[Findi
             "saturation", share, 0.0, MOST_SATURATED, f"at limits.force for {share:.1%} of the time", "Use lower gains."
         ),
         end_stops(
-            {name: count for (name, axis), count in zip(rig.axes.items(), hits.tolist(), strict=True) if axis.limits}
+            {name: count for (name, axis), count in zip(rig.axes.items(), hits.tolist(), strict=True) if axis.limits},
+            max((each["stroke_used"] for each in summary["axes"] if each["stroke_used"] > 0), default=0.0),
         ),
         force_tracking(errors, 2.5 if any(axis.law.kind in _SWITCHING for axis in axes) else 1.0),
     ]

@@ -1,6 +1,5 @@
 """A score from campaigns, runs, power matrices and users' tables."""
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from ptoemu.lab.results.result_tables import NUMBERS, read_materials, results_in
 from ptoemu.lab.results.review import competition_parts, review_run
 from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.cells import folded
+from ptoemu.records.folder import read_json
 from ptoemu.records.netcdf import Record
 from ptoemu.records.scatter import read_scatter
 
@@ -121,7 +121,12 @@ def _from_row(row: Mapping[str, Any], device: str) -> TestResult:
 
 def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> list[TestResult]:
     if (path / "job.json").is_file() and (path / "summary.json").is_file():
-        matrix = json.loads((path / "summary.json").read_text(encoding="utf-8"))
+        try:
+            matrix = read_json(path / "summary.json")
+        except ValueError:
+            raise InputError(
+                f"{path}: its summary.json is damaged.\nResume the matrix, which writes it again."
+            ) from None
         cells = matrix.get("full_scale", matrix)["seas"]
         return [_from_row(cell | {"kind": matrix["sea_kind"]}, device) for cell in cells if cell["feasible"]]
     if scheme != "wecccomp" or not (path / "run.nc").is_file():

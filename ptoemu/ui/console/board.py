@@ -170,5 +170,5 @@ def _not_now(run: Conducted, action: str) -> str | None:
 def _advice(fault: str, run: Conducted) -> str:
     """A cause's own second line comes first."""
     mend = "" if "\n" in fault else next((words for word, words in _ADVICE.items() if word in fault), "Find the cause.")
-    then = "Then start a new run." if run.locked_out else "Then press Clear fault, and Arm."
+    then = "Then start a new run with --clear-fault." if run.locked_out else "Then press Clear fault, and Arm."
     return " ".join(filter(None, (_REACTIONS.get(run.reaction), STOP_THE_WAVES, mend, then)))
