@@ -130,7 +130,7 @@ def five_clients() -> None:
             median, top = 1e6 * np.percentile(times, [50, 99])
             row(f"Compute time with {name}", f"median {median:.0f} µs, 99 % {top:.0f} µs; {missed:.2%} missed")
         row("The server's memory after each spell", ", ".join(f"{each:.1f}" for each in memory) + " MB")
-        row("Rows lost", "some" if lost_rows(summary) else "none")
+        row("Rows lost", str(summary["timing"]["lost"]))
 
 
 def stolen_seconds() -> float:

@@ -124,9 +124,7 @@ def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> l
         try:
             matrix = read_json(path / "summary.json")
         except ValueError:
-            raise InputError(
-                f"{path}: its summary.json is damaged.\nResume the matrix, which writes it again."
-            ) from None
+            raise InputError(f"{path}: its summary.json is damaged.\nResume the matrix to write it again.") from None
         cells = matrix.get("full_scale", matrix)["seas"]
         return [_from_row(cell | {"kind": matrix["sea_kind"]}, device) for cell in cells if cell["feasible"]]
     if scheme != "wecccomp" or not (path / "run.nc").is_file():

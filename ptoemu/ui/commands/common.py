@@ -24,7 +24,7 @@ Arm = Annotated[bool, typer.Option("--arm", help="Energise a real drive. Without
 Emulate = Annotated[bool, typer.Option("--emulate", help="Run against an emulator of the rig's hardware.")]
 ClearFault = Annotated[
     bool,
-    typer.Option("--clear-fault", help="With --arm: acknowledge the error that a drive shows, and forget its trips."),
+    typer.Option("--clear-fault", help="With --arm: acknowledge a drive's error, and forget its trips."),
 ]
 FullScale = Annotated[bool, typer.Option("--full-scale", help="Give the results at full scale, by scale.ratio.")]
 Realtime = Annotated[bool, typer.Option("--realtime", help="Run a simulated rig at the pace of the clock.")]
