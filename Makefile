@@ -6,7 +6,7 @@ export OPENBLAS_NUM_THREADS = 1
 # Compiling only what gets imported, and keeping it, is far quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-slow lint wheel bench bench-rough soak tables
+.PHONY: demo install test test-slow lint wheel bench bench-rough bench-safety soak tables
 
 demo: install
 	$(BIN)/pto run wavestar
@@ -35,6 +35,9 @@ bench: $(VENV)/.installed-dev
 
 bench-rough: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/rough_rigs.py
+
+bench-safety: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/safety.py
 
 soak: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/console.py soak $(MINUTES)

@@ -1,7 +1,7 @@
 """Rigs that bend, stick and have imperfect sensors, through the installed command: the tables of docs/accuracy.md.
 
 The plants are rough_plant.py and the MuJoCo example, which share no code with ptoemu. Every figure is from their true
-motion and force. Seeds below 100 were used while the controller was written, so the figures come from others.
+motion and force. Seeds below 2000 were used while the controller was written, so the figures come from others.
 
     rough_rigs.py [PART ...] [--first SEED] [--count N] [--keep FOLDER]
 """
@@ -189,7 +189,7 @@ def main() -> None:
     }
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=[*parts, "sensors", "belts"])
-    parser.add_argument("--first", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=2000)
     parser.add_argument("--count", type=int, default=50)
     parser.add_argument("--keep", type=Path, help="a folder for the rig files and each rig's figures")
     given = parser.parse_args()

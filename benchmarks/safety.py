@@ -1,93 +1,123 @@
-"""The figures of docs/safety.md: injected faults, hours without a false trip, and the stable range against runs."""
+"""The figures of docs/safety.md: faults against a dead motor, hours without a false trip, and the stable range.
 
+    safety.py [PART ...] [--first SEED] [--count N] [--rigs FOLDER]
+
+Seeds below 1000 were used while the guard was written. `--rigs` is what `rough_rigs.py --keep` left, to save
+calibrating again.
+"""
+
+import argparse
 import json
+import os
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import cycle, product
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
-import numpy as np
-import xarray as xr
-from command import pto_json
+from command import jonswap, on_all_cores, pto_json, row
+from fault_cases import judge_seed
+from rough_rigs import rig_file, rough
 
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rigs.rig import load_rig
 
-Settings = dict[str, Any]
-ONE_READER = Lock()  # the NetCDF library is not thread-safe
-HARD_STOP = 0.5137  # rad, the nearer one
-IRREGULAR = {"sea.kind": "jonswap", "sea.height": 0.1042, "sea.period": 1.836, "law.damping": 16.96}
-LASTING = ("position_frozen", "position_lost", "force_lost", "force_reversed", "motor_reversed", "link_lost")
-FAULTS = [(kind, None) for kind in (*LASTING, "drive_fault", "stall", "position_spike", "acceleration_lost")]
-FAULTS += [("position_lost", 0.005), ("link_lost", 0.005)]
 # Hm0, Tp, the best damper, and the best damping and stiffness at an efficiency of 0.7, by linear theory.
 SEAS = [(0.0208, 0.988, 6.0, (5.7, -16)), (0.0625, 1.412, 10.85, (7.72, -45.2)), (0.1042, 1.836, 16.96, (10.39, -58.7))]
+ROUGH_SEEDS = range(2000, 2005)
+HALF_AN_HOUR = 1800
 
 
-def run(settings: Settings) -> dict[str, Any]:
+def run(rig: Path | str, settings: dict[str, Any]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        summary = pto_json("run", "wavestar", "--out", folder, settings=settings, may_fault=True)
-        events = map(json.loads, Path(folder, "events.jsonl").read_text().splitlines())
-        summary["told"] = [event["text"] for event in events if event["kind"] == "anomaly"]
-        with ONE_READER, xr.open_dataset(f"{folder}/run.nc") as record:
-            assert record.sizes["time"] == summary["timing"]["ticks"]
-            return summary | {"nearest": float(np.abs(record.true_position).max()) / HARD_STOP}
+        summary = pto_json("run", rig, "--out", folder, settings=settings, may_fault=True)
+        return summary | {"events": list(map(json.loads, Path(folder, "events.jsonl").read_text().splitlines()))}
 
 
-def injected(pool: ThreadPoolExecutor) -> None:
-    print("| Fault, 20 moments in each of two seas | Trips | Slowest | Largest command | Nearest the hard stop |")
-    print("|---|---|---|---|---|")
-    moments = np.random.default_rng(1).uniform(3, 6, 20).round(3).tolist()
-    for kind, duration in FAULTS:
-        cases = list(product(moments, ({}, IRREGULAR)))
-        fault = {"kind": kind} | ({"duration": duration} if duration else {})
-        base = {"sea.ramp": 2, "loop.duration": 9, "safety.linger": 3}
-        runs = list(
-            pool.map(
-                run,
-                [base | sea | {"sim.faults": [fault | {"at": at}], "sea.seed": int(at * 1000)} for at, sea in cases],
-            )
-        )
-        delays = [r["fault_time"] - at for r, (at, _) in zip(runs, cases, strict=True) if r["fault"]]
-        told = f"{len(delays)}" if delays else f"0; {sum(r['anomalies'] > 0 for r in runs)} with an event"
-        slowest = f"{max(delays) * 1e3:.0f} ms" if delays else ""
-        print(
-            f"| `{kind}`{' for 5 ms' if duration else ''} | {told} | {slowest} | "
-            f"{max(r['axes'][0]['peak_motor_command'] for r in runs):.0f} N | {max(r['nearest'] for r in runs):.0%} |"
-        )
+def calibrated(folder: Path, rate: int, seed: int) -> Path:
+    if not (path := folder / f"rough-{rate}-{seed}-calibrated.toml").exists():
+        pto_json("calibrate", rig_file(folder, f"rough-{rate}-{seed}", rough(seed), rate), "--out", path, folder=folder)
+    return path
 
 
-def false_trips(pool: ThreadPoolExecutor) -> None:
-    cases = [
-        {"sea.kind": "jonswap", "sea.height": height, "sea.period": period, "sea.gamma": gamma, "loop.duration": 3000}
-        | {"law.kind": "reactive", "law.damping": damping, "law.stiffness": stiffness}
-        for (height, period, damper, pair), gamma in product(SEAS, (1.0, 3.3))
+def against_a_dead_motor(folder: Path, seeds: range) -> None:
+    measured = on_all_cores(partial(calibrated, folder, 1000), ROUGH_SEEDS)
+    others = [*measured, *(folder / f"rough-1000-{seed}.toml" for seed in ROUGH_SEEDS[:3])]
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        outcomes = list(pool.map(partial(judge_seed, others=others), seeds, chunksize=10))
+    row("Rig", "Cases", "With a contact", "More contacts than a dead motor", "Exceptions")
+    for name in sorted({kind(each.case.rig) for each in outcomes}):
+        own = [each for each in outcomes if kind(each.case.rig) == name]
+        more = sum(len(each.driven.contacts) > len(each.dead.contacts) for each in own)
+        counts = len(own), sum(bool(each.driven.contacts) for each in own), more, sum(bool(e.breaches()) for e in own)
+        row(name, *map(str, counts))
+    print(f"\nMost heat without an exception: {max(each.driven.heat for each in outcomes if not each.breaches()):.2f}")
+    for each in (each for each in outcomes if each.breaches()):
+        told = [(e["time"], e["reaction"], e["cause"][:40]) for e in each.events if e["kind"] == "fault"]
+        print(f"\nSeed {each.case.seed}: {'; '.join(each.breaches())}. {each.driven.contacts}\n  {each.case}\n  {told}")
+
+
+def kind(rig: str) -> str:
+    return rig if "/" not in rig else "rough_plant.py, " + ("calibrated" if "calibrated" in rig else "never calibrated")
+
+
+def false_trips(folder: Path, _: range) -> None:
+    """Twenty hours on the shipped rig and ten on calibrated rough ones, in the WEC control competition's seas."""
+    seas = [
+        jonswap(height, period, gamma) | {"law.kind": "reactive", "law.damping": damping, "law.stiffness": stiffness}
+        for gamma, (height, period, damper, pair) in product((1.0, 3.3), SEAS)
         for damping, stiffness in ((damper, 0), pair)
     ]
-    runs = list(pool.map(run, cases))
-    axes, told = [summary["axes"][0] for summary in runs], [text for summary in runs for text in summary["told"]]
-    print(
-        f"\n{sum(r['duration_s'] for r in runs) / 3600:.1f} hours: {[r['fault'] for r in runs if r['fault']]} trips, "
-        f"anomalies {told}, {sum(a['end_stop_hits'] for a in axes)} soft stop hits, "
-        f"heat up to {max(a['peak_heat'] for a in axes):.0%}, stroke up to {max(a['stroke_used'] for a in axes):.0%}"
-    )
+    rigs: list[tuple[Path | str, dict]] = [
+        (calibrated(folder, rate, seed), {}) for _ in range(2) for rate in (1000, 200) for seed in ROUGH_SEEDS
+    ]
+    without = [{}, {}, {"sensors.acceleration.enabled": False}, {"sensors.force.enabled": False}, {}]
+    rates = (1000, 500, 200, 200, 1000, 500, 200, 200)
+    rigs += [("wavestar", sensors | {"loop.rate_hz": rate}) for rate, sensors in product(rates, without)]
+    cases = [
+        (rig, own | sea | {"sea.seed": seed, "sim.seed": seed, "loop.duration": HALF_AN_HOUR})
+        for seed, ((rig, own), sea) in enumerate(zip(rigs, cycle(seas)), start=1000)
+    ]
+    runs = on_all_cores(lambda case: run(*case), cases)
+    row("Rig", "Hours", "Trips", "Soft stop hits", "Most stroke", "Most heat")
+    for name in dict.fromkeys(kind(str(rig)) for rig, _ in cases):
+        own = [summary for summary, (rig, _) in zip(runs, cases, strict=True) if kind(str(rig)) == name]
+        axes, hours = [summary["axes"][0] for summary in own], sum(summary["duration_s"] for summary in own) / 3600
+        counts = sum(bool(summary["fault"]) for summary in own), sum(axis["end_stop_hits"] for axis in axes)
+        most = (f"{max(axis[key] for axis in axes):.0%}" for key in ("stroke_used", "peak_heat"))
+        row(name, f"{hours:.1f}", *map(str, counts), *most)
+    print(Counter(event["text"][:60] for summary in runs for event in summary["events"] if event["kind"] == "anomaly"))
+    for summary, case in zip(runs, cases, strict=True):
+        if summary["fault"]:
+            print(f"At {summary['fault_time']:.1f} s: {summary['fault']}\n  {case}")
 
 
-def stable_range(pool: ThreadPoolExecutor) -> None:
-    print("\n| Hz | Gain, beside a damping of 10 | Limit | At 0.7 times | At 1.5 times |\n|---|---|---|---|---|")
+def stable_range(*_: object) -> None:
+    row("Hz", "Gain, beside a damping of 10", "Limit", "At 0.7 times", "At 1.5 times")
     for rate, name in product((1000, 200), ("damping", "stiffness", "inertia")):
         model = build_controller(load_rig("wavestar", {"loop.rate_hz": rate}), []).checks["pto"].model
         for limit in filter(None, model.stable_range({"damping": 10}, name)):
             base = {"loop.rate_hz": rate, "law.kind": "reactive", "safety.allow_unstable": True}
-            runs = pool.map(run, [base | {f"law.{name}": share * limit} for share in (0.7, 1.5)])
+            runs = on_all_cores(partial(run, "wavestar"), [base | {f"law.{name}": k * limit} for k in (0.7, 1.5)])
             cells = [f"stopped at {r['fault_time']:.1f} s" if r["fault"] else "runs for 60 s" for r in runs]
-            print(f"| {rate} | {name} | {limit:.3g} | {' | '.join(cells)} |")
+            row(str(rate), name, f"{limit:.3g}", *cells)
+
+
+def main() -> None:
+    parts = {"faults": against_a_dead_motor, "hours": false_trips, "range": stable_range}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--first", type=int, default=10_000)
+    parser.add_argument("--count", type=int, default=2000)
+    parser.add_argument("--rigs", type=Path)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in given.parts:
+            parts[part]((given.rigs or Path(scratch)).absolute(), range(given.first, given.first + given.count))
+            print()
 
 
 if __name__ == "__main__":
-    with ThreadPoolExecutor(2) as workers:
-        stable_range(workers)
-        injected(workers)
-        false_trips(workers)
+    main()

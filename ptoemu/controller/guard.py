@@ -134,7 +134,9 @@ class Guard:
         spare = min(max((1.0 - self.heat) / (1.0 - HEAT_WARNING), 0.0), 1.0)
         derated = (machine.fault or machine.stopping) and spare < 1.0
         self.ceiling = bounds.continuous_force + spare * (bounds.force - bounds.continuous_force) if derated else inf
-        if machine.level and self.heat > 1.0:
+        # It trips a little early, since the force takes a moment to fall.
+        rising = max((self._command / bounds.continuous_force) ** 2 - 1.0, 0.0) / bounds.thermal_time
+        if machine.level and self.heat + rising * bounds.block * (not derated) > 1.0:
             self._trip("The motor is too hot, by its thermal model (I2t).", Reaction.DAMP)
         elif machine.level and self.heat > HEAT_WARNING:
             self._remark("heat", f"The motor's thermal model has passed {HEAT_WARNING:.0%}.")
