@@ -156,9 +156,12 @@ def test_a_laws_reference_cycles_are_collected(mode):
     write("cycle = [b'x' * 100_000]; cycle.append(cycle)", first="pass")  # 100 MB for each second
     patient = "--set=loop.stall_tolerance=2", "--set=safety.longest_gap=5", "--set=safety.most_missed=1"
     with background("run", "rig.toml", "--out=run", "--duration=600", *patient, *mode) as process:
-        loop = until(lambda: children(process))[0]
-        until(lambda: Path("run/run.nc").exists() and Path("run/run.nc").stat().st_size > 4000 * 180)
-        assert resident_mb(loop) < 200
+        record = Path("run/run.nc")
+        until(record.exists)
+        (loop,) = children(process)
+        before, size = resident_mb(loop), record.stat().st_size
+        until(lambda: record.stat().st_size > size + 4000 * 180)
+        assert resident_mb(loop) < before + 100
         assert summary("run")["fault"] is None
 
 
