@@ -79,7 +79,10 @@ def time_to_drop(rig: str, number: int, everything: bool) -> str:
                 for pid in task.read_text().split()
             ]
             moment = time.time()
-            os.killpg(process.pid, number) if everything else os.kill(loop[0], number)
+            if everything:  # the loop is in a session of its own, and must not ramp out meanwhile
+                os.kill(loop[0], signal.SIGSTOP)
+                os.killpg(process.pid, number)
+            os.kill(loop[0], number)
             time.sleep(1.5)
         with xr.open_dataset(folder / "plant/run.nc") as plant:
             pushing = plant.time.values[np.abs(plant.motor_force.values[:, 0]) > 0.4]

@@ -54,7 +54,7 @@ class LettingGo:
             self._report(
                 "waiting",
                 "Stop the waves. Without the PTO the body would reach its end stop, so it is damped until the motion "
-                f"is small, or for {self._patience:g} s. Stop again to let go at once.",
+                f"is small, or for {self._patience:g} s. A second Stop lets go at once.",
             )
         else:
             self.busy = machine.level > 0

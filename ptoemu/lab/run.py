@@ -119,12 +119,13 @@ class Run:
     def finished(self) -> bool:
         return self._finished.is_set()
 
-    def stop(self, now: bool = False) -> None:
+    def stop(self, now: bool | None = None) -> None:
         """Ramp the force out and end the run. Safe to call from a signal handler, and more than once.
 
-        In large waves the motor first keeps damping until they have been stopped. With `now` it does not.
+        In large waves the motor first keeps damping until they have been stopped. With `now` it does not, and
+        neither does it if this is a second stop, given while it waits.
         """
-        if now:
+        if now or (now is None and self._exchange.flags[STOP] and self.status.letting_go):
             self._exchange.flags[NOW] = 1
         self._exchange.flags[STOP] = 1
 
@@ -227,7 +228,7 @@ class Run:
 
     def __exit__(self, kind: object, *_: object) -> None:
         self._interrupts = max(self._interrupts, int(kind is KeyboardInterrupt))
-        self.stop()
+        self.stop(now=False)
         self.wait()
 
     def _order(self, order: dict[str, Any]) -> None:
@@ -282,7 +283,7 @@ class Run:
             rows = self._recorder.drain(self._exchange)
         except OSError as error:
             self._recorder.disk_failed(error)
-            self.stop()
+            self.stop(now=False)
             self._exchange.rows.release(self._exchange.rows.waiting)
             return
         chunk = self._layout.split(rows) if len(rows) else None

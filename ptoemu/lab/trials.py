@@ -222,7 +222,7 @@ class Trials:
         options = self._options if each else replace(self._options, realtime=timed and not self.lockstep, watch=True)
         self._current = Run(rig, options, self.folder.path / name.replace(" ", "-"), in_waves=bool(sea))
         if self._stopped:
-            self._current.stop()
+            self._current.stop(now=False)
         result = self._current.wait()
         if self._stopped or result.summary["outcome"] == "stopped":
             raise StoppedError

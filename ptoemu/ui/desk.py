@@ -84,7 +84,7 @@ class Desk:
             with keyboard.single_keys() if run.realtime else nullcontext(), display.shown():
                 self._watch(run, step, display)
         except BaseException:
-            run.stop()
+            run.stop(now=False)
             raise
         finally:
             self._display = None

@@ -140,3 +140,16 @@ def test_a_tolerated_stall_is_ridden_through_and_blamed_on_no_sensor(seconds):
     assert not trace.faults
     assert all("stalled" in event["text"] for event in trace.events if event["kind"] == "anomaly")
     assert trace.between(4.5, 6.55).true_gains()[0] == pytest.approx(10, rel=0.03)
+
+
+@pytest.mark.parametrize("reset", ["def reset(self): self.pushed = 0", "def reset(self, seed): 1 / 0", ""])
+def test_a_users_law_starts_afresh_and_keeps_its_changed_gains(reset, tmp_path):
+    name = f"winding{len(reset)}"
+    (tmp_path / f"{name}.py").write_text(
+        f"class Law:\n    def __init__(self, rate): self.rate, self.pushed = rate, 0\n    {reset}\n"
+        "    def force(self, motion):\n        self.pushed += self.rate / 200\n        return self.pushed\n"
+    )
+    law = {"law.kind": f"{name}:Law", "law.rate": 1.0, "sea.kind": "still"}
+    orders = at((0.5, "gains", {"gains": {"rate": 0.5}}), (3, "disarm"), (5, "arm"))
+    trace = simulate(QUICK | law, 9, orders=orders)
+    assert trace.between(6.99, 7.01).true_force.mean() == pytest.approx(1.0, rel=0.05)

@@ -41,16 +41,16 @@ def goes_on_damping(folder="run", seconds=1):
         return np.abs(run.true_force[-100:]).max() > 5 and stages(folder) == ["waiting"]
 
 
-def test_a_script_may_call_stop_twice_and_only_now_lets_go(capfd):
+def test_a_scripts_second_stop_lets_go_unless_it_says_not_to(capfd):
     with ptoemu.start("wavestar", overrides=LARGE, realtime=True, out="run") as run:
         until(lambda: run.status.time > 2.5)
         assert run.status.letting_go is None
         run.stop()
         assert until(lambda: run.figures()["letting_go"], 5).startswith("Stop the waves")
-        run.stop()
+        run.stop(now=False)
         assert goes_on_damping(seconds=0.5)
         assert "Stop the waves" in capfd.readouterr().err
-        run.stop(now=True)
+        run.stop()
     assert (stages(), run.status.letting_go) == (["waiting", "overridden"], None)
     assert ptoemu.replay("run", "run").summary["replay"]["max_command_difference"] == 0
 

@@ -3,7 +3,9 @@
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
+from copy import deepcopy
+from inspect import signature
 from pathlib import PurePath
 from threading import get_ident
 from traceback import walk_tb
@@ -91,18 +93,37 @@ class OwnLaw(Law):
     def __init__(self, settings: OwnSettings) -> None:
         self._settings, self._law = settings, settings.instance()
         self._changes: dict[str, float] = {}
+        self._gains: dict[str, float] = {}  # all that have been changed
+        self._used = self._stale = False
+        self._resets, self._as_new = _can_reset(self._law), None
+        if not self._resets:
+            # A copy, because making one anew may take longer than a tick can bear.
+            with suppress(Exception):
+                self._as_new = deepcopy(self._law)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return OwnLaw, (self._settings,)  # made anew in the loop's process, so it may hold anything
 
     def set_gain(self, name: str, value: float) -> None:
-        self._changes[name] = value
+        self._changes[name] = self._gains[name] = value
+
+    def reset(self) -> None:
+        self._stale = self._used
+
+    def _start_afresh(self) -> None:
+        self._stale = False
+        if self._resets:
+            self._law.reset()
+        elif self._as_new is not None:
+            self._law, self._changes = deepcopy(self._as_new), dict(self._gains)
 
     def force(self, motion: Motion) -> float:
         call, thread = Call(), get_ident()
         try:
             try:
-                CALLS[thread] = call
+                CALLS[thread], self._used = call, True
+                if self._stale:
+                    self._start_afresh()
                 while self._changes:
                     setattr(self._law, *self._changes.popitem())
                 # A copy, because the end stops and the fall-back go by the original.
@@ -118,6 +139,14 @@ class OwnLaw(Law):
         if force is None:
             raise TypeError("force() returned None")
         return float(force)
+
+
+def _can_reset(law: Any) -> bool:
+    try:
+        signature(law.reset).bind()
+    except (AttributeError, TypeError, ValueError):
+        return False
+    return True
 
 
 class OwnLawError(Exception):
