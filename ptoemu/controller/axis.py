@@ -157,8 +157,7 @@ class Axis:
             command = loop.release(step, measured)
         if supervisor and guard:
             supervisor.watch_command(command, loop.limiter.bound, machine.fault is not None)
-            guard.preload = gains.preload / lever
-            guard.held_force = measured if machine.reaction is _HOLD and measured == measured else 0.0
+            guard.preload, guard.measured = gains.preload / lever, measured
             command = guard.limit(dt, command, travel - stretch, nan if estimator.sensed_age else acceleration)
         self.command = command
 

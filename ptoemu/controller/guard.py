@@ -19,6 +19,7 @@ LARGE_MOTION = 0.5  # of the stroke; beyond it the fall-back has to show that it
 PROOF_TIME, PROOF_TIME_BEYOND = 1.0, 0.2  # s that it has for that, within the stroke and beyond it
 PROOF_LASTS = 1.5  # s
 MOST_WORK, WORK_MEMORY = 0.1, 2.0  # of force times stroke, within so many s; the soft end stop gives back less
+STILL_PUSHING, STILL_PUSHING_FOR = 0.2, 0.3  # of the force, for so many s; more than friction or a blow explains
 REVERSED = (
     "The body moves against the motor's force, so the motor or the position sensor is reversed.\n"
     "Run pto check, which tells which."
@@ -55,7 +56,8 @@ class Guard:
         self.heat = 0.0  # 1 is the temperature that the continuous force settles at
         self.ceiling = inf  # on the force, while only a fall-back acts
         self.preload = 0.0
-        self.held_force = 0.0  # that a drive makes by itself, to hold its position
+        self.measured = nan  # by the load cell
+        self._held = self._unbidden_for = 0.0
         self._command = self._elapsed = self._impulse = self._travels = self._senseds = 0.0
         self._travel_count = self._sensed_count = 0
         self._time = self._travel = self._force = self._work = self._heat_before = 0.0
@@ -76,7 +78,7 @@ class Guard:
             command = copysign(min(abs(command), most), command)
         self._impulse += self._command * dt
         self._command = command
-        share = (command + HELD_MARGIN * self.held_force) / bounds.continuous_force
+        share = (command + self._held) / bounds.continuous_force
         self.heat += (share * share - self.heat) * dt / (bounds.thermal_time + dt)
         if travel == travel:
             self._travels += travel
@@ -114,6 +116,7 @@ class Guard:
         if self.heat > HEAT_WARNING or self.ceiling < inf or machine.fault:
             self._watch_heat()
         if machine.fault or self._judged:
+            self._watch_drive(elapsed)
             self._watch_reaction(elapsed, work, beyond)
 
     def _judge_polarity(self, polarity: PolarityWatch) -> None:
@@ -140,6 +143,15 @@ class Guard:
             self._trip("The motor is too hot, by its thermal model (I2t).", Reaction.DAMP)
         elif machine.level and self.heat > HEAT_WARNING:
             self._remark("heat", f"The motor's thermal model has passed {HEAT_WARNING:.0%}.")
+
+    def _watch_drive(self, elapsed: float) -> None:
+        """While it is given no command, only the load cell shows what it does."""
+        reaction, force = self._machine.reaction, abs(self.measured) if self.measured == self.measured else 0.0
+        self._held = HELD_MARGIN * force if reaction is Reaction.HOLD else 0.0
+        unbidden = reaction is Reaction.RELEASE and force > STILL_PUSHING * self._bounds.force
+        self._unbidden_for = self._unbidden_for + elapsed if unbidden else 0.0
+        if self._unbidden_for > STILL_PUSHING_FOR:
+            self._trip("The load cell still shows a force after the release.", Reaction.DRIVE_OFF)
 
     def _watch_reaction(self, elapsed: float, work: float, beyond: bool) -> None:
         bounds, reaction = self._bounds, self._machine.reaction if self._machine.level else Reaction.NONE

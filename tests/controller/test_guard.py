@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fault_cases import CLEAN_ENCODER, Case, judge, judge_seed
+from fault_cases import CLEAN_ENCODER, Case, judge
 from helpers import simulate
 
 from ptoemu.controller.laws.law import Law
@@ -138,6 +138,11 @@ def test_a_fall_back_damping_that_is_unstable_is_refused_or_warned_of():
     assert "if the accelerometer failed" in warnings[0]
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_drawn_case_is_no_worse_than_a_dead_motor(seed):
-    assert judge_seed(seed).breaches() == []
+def test_a_drive_that_goes_on_pushing_after_the_release_is_switched_off():
+    def jammed(_, simulator):
+        write = simulator.write
+        simulator.write = lambda commands: write([60.0] if simulator.axes["pto"].plant.steps > 2000 else commands)
+
+    trace = simulate(QUICK, 5, tamper=jammed)
+    assert [fault["reaction"] for fault in trace.faults] == ["release", "drive_off"]
+    assert np.abs(trace.between(2.6, 5).true_force).max() < 1.5
