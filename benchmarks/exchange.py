@@ -16,8 +16,8 @@ from command import row
 
 from ptoemu.controller.clock import LoopSettings, WallClock, keep_awake, take_priority
 from ptoemu.drivers.device import Arming, Link
-from ptoemu.lab.emulation import Emulation
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.emulation import Emulation
 
 RIGS = [f"wavestar-{name}" for name in ("linmot-serial", "linmot-can", "linmot-udp", "cia402", "analog")]
 EXCHANGES, MESSAGE = 2000, bytes(20)

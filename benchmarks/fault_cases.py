@@ -17,9 +17,9 @@ from rough_plant import RoughRig
 from ptoemu.controller.clock import FreeClock
 from ptoemu.controller.loop import Timetable, run_loop
 from ptoemu.errors import InputError
-from ptoemu.lab.bodies import build_simulator, excitation_series
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import Rig, load_rig
+from ptoemu.rig.assembly.bodies import build_simulator, excitation_series
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import Rig, load_rig
 from ptoemu.sim.faults import SPIKE, Faults, StallingClock
 
 DURATION, LAST_FAULT = 12.0, 5.0  # s

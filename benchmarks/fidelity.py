@@ -6,10 +6,10 @@ from command import jonswap, row
 
 from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.motion import Motion
-from ptoemu.lab.offline import simulate
-from ptoemu.lab.results.summary import summarise
-from ptoemu.lab.rigs.rig import load_rig
-from ptoemu.lab.setup import Options, prepare
+from ptoemu.results.summary import summarise
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.offline import simulate
+from ptoemu.runtime.setup import Options, prepare
 
 NO_FEED_FORWARD = {f"force_loop.{key}": 0 for key in ("friction", "mass", "lag", "delay_ticks")}
 PLAIN_PI = NO_FEED_FORWARD | {"force_loop.ki": 167}  # the gains that our own loop takes at 1 kHz

@@ -21,8 +21,8 @@ from command import jonswap, on_all_cores, pto_json, row
 from fault_cases import judge_seed
 from rough_rigs import rig_file, rough
 
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 # Hm0, Tp, the best damper, and the best damping and stiffness at an efficiency of 0.7, by linear theory.
 SEAS = [(0.0208, 0.988, 6.0, (5.7, -16)), (0.0625, 1.412, 10.85, (7.72, -45.2)), (0.1042, 1.836, 16.96, (10.39, -58.7))]

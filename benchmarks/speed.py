@@ -13,9 +13,9 @@ from command import PTO, jonswap, row, sets
 from filterpy.kalman import KalmanFilter
 
 from ptoemu.controller.axis import RAW_CHANNELS
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.offline import record_run, simulate
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.offline import record_run, simulate
 
 ROUNDS, TICKS = 9, 10_000
 

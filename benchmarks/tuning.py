@@ -8,9 +8,9 @@ from itertools import product
 import numpy as np
 from command import jonswap, on_all_cores, pto_json
 
-from ptoemu.lab.processes.workers import Portable, Workers
-from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.lab.tuning.by_simulation import try_rig
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.processes.workers import Portable, Workers
 
 SEA = jonswap(0.0625, 1.412)
 REACTIVE = {"law.kind": "reactive", "analysis.efficiency": 0.7}

@@ -10,22 +10,22 @@ from ptoemu.errors import DeviceError, InputError
 from ptoemu.version import __version__
 
 if TYPE_CHECKING:
-    from ptoemu.lab.recorder import Result
-    from ptoemu.lab.replaying.replay import replay
-    from ptoemu.lab.results.export import export
-    from ptoemu.lab.run import Run, Status, run, start
+    from ptoemu.lab.replay.replay import replay
+    from ptoemu.results.export import export
+    from ptoemu.runtime.recorder import Result
+    from ptoemu.runtime.run import Run, Status, run, start
 
 __all__ = ["DeviceError", "InputError", "Result", "Run", "Status", "__version__", "export", "replay", "run", "start"]
 
 # Loaded on first use, so that `pto --help` and the loop's process start quickly.
 _HOMES = {
-    "Result": "lab.recorder",
-    "Run": "lab.run",
-    "Status": "lab.run",
-    "export": "lab.results.export",
-    "replay": "lab.replaying.replay",
-    "run": "lab.run",
-    "start": "lab.run",
+    "Result": "runtime.recorder",
+    "Run": "runtime.run",
+    "Status": "runtime.run",
+    "export": "results.export",
+    "replay": "lab.replay.replay",
+    "run": "runtime.run",
+    "start": "runtime.run",
 }
 
 

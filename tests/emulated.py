@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ptoemu.drivers.device import Arming
-from ptoemu.lab.emulation import Emulation
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.emulation import Emulation
 
 RIGS = ["wavestar-linmot-serial", "wavestar-linmot-can", "wavestar-linmot-udp", "wavestar-cia402", "wavestar-analog"]
 

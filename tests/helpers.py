@@ -10,11 +10,11 @@ import pytest
 
 from ptoemu.controller.clock import FreeClock
 from ptoemu.controller.loop import Timetable, run_loop
-from ptoemu.lab.bodies import build_simulator
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.channels import record_layout
-from ptoemu.lab.rigs import shipped
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig import shipped
+from ptoemu.rig.assembly.bodies import build_simulator
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.assembly.channels import record_layout
+from ptoemu.rig.rig import load_rig
 from ptoemu.sim.faults import StallingClock
 from ptoemu.sim.simulator import TRUE_CHANNELS
 

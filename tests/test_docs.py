@@ -10,9 +10,9 @@ import typer
 from helpers import ROOT, pto, slow
 
 import ptoemu
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import AxisSettings, SharedSettings, load_rig
-from ptoemu.lab.rigs.schema import all_keys, models_in
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import AxisSettings, SharedSettings, load_rig
+from ptoemu.rig.schema import all_keys, models_in
 from ptoemu.ui.cli import app
 
 REFERENCE = ROOT / "docs" / "rig-file.md"

@@ -11,7 +11,7 @@ from helpers import ROOT, pto, pto_json
 
 import ptoemu
 from ptoemu.lab.campaign.schedule import Choices, schedule_of
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
 
 RELEASED = ROOT / "tests" / "released"
 RUN = RELEASED / "run-1"

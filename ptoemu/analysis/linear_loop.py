@@ -16,7 +16,7 @@ from ptoemu.controller.force_loop import SLOPE_SMOOTHING
 from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.controller.laws.transfer import bilinear
 from ptoemu.controller.sensors import Amplified
-from ptoemu.controller.settings import ControlSettings
+from ptoemu.controller.settings.control import ControlSettings
 from ptoemu.hydro.radiation import RadiationModel
 
 Matrix = NDArray[np.float64]

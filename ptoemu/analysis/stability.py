@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ptoemu.analysis.linear_loop import LinearLoop, Surrounded
 from ptoemu.controller.assembly import force_tolerance
-from ptoemu.controller.settings import ControlSettings
+from ptoemu.controller.settings.control import ControlSettings
 
 NEUTRAL = 0.02  # 1/s; growth slower than this takes a minute to show, and any friction stops it
 MOST_NOISE = 0.2  # rms of the command, in force tolerances; supervision takes about 0.3 for an oscillation

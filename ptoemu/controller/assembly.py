@@ -6,21 +6,21 @@ from math import inf, sqrt, tau
 
 from ptoemu.controller.axis import Axis
 from ptoemu.controller.force_loop import ForceLoop
-from ptoemu.controller.free_motion import FreeMotion
 from ptoemu.controller.gains import GainBlend
-from ptoemu.controller.guard import Bounds, Guard
 from ptoemu.controller.laws.common import Means
 from ptoemu.controller.laws.prescribed import BodyFigures, Servo, VirtualFloat
 from ptoemu.controller.laws.signals import Signal
-from ptoemu.controller.letting_go import LettingGo
 from ptoemu.controller.limits import Cap, Limiter, LimitSettings
-from ptoemu.controller.polarity_watch import PolarityWatch
+from ptoemu.controller.safety.free_motion import FreeMotion
+from ptoemu.controller.safety.guard import Bounds, Guard
+from ptoemu.controller.safety.letting_go import LettingGo
+from ptoemu.controller.safety.polarity_watch import PolarityWatch
+from ptoemu.controller.safety.soft_stop import STOP_TIME, SoftStop
+from ptoemu.controller.safety.states import Reaction, StateMachine
+from ptoemu.controller.safety.supervision import LONGEST_DROPOUT, Supervisor, Thresholds
 from ptoemu.controller.screen import Channel, JumpScreen, SpikeScreen
 from ptoemu.controller.sensors import Sensor
-from ptoemu.controller.settings import ControlSettings
-from ptoemu.controller.soft_stop import STOP_TIME, SoftStop
-from ptoemu.controller.states import Reaction, StateMachine
-from ptoemu.controller.supervision import LONGEST_DROPOUT, Supervisor, Thresholds
+from ptoemu.controller.settings.control import ControlSettings
 from ptoemu.controller.tuning import build_bristles, build_cogging, build_excitation
 from ptoemu.errors import SettingError
 

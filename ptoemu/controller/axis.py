@@ -8,21 +8,21 @@ from typing import Any
 from ptoemu.controller.estimator import Estimator
 from ptoemu.controller.force_loop import ForceLoop
 from ptoemu.controller.gains import GainBlend
-from ptoemu.controller.guard import Guard
 from ptoemu.controller.laws.adaptive import Adaptive
 from ptoemu.controller.laws.common import GAINS, Means
 from ptoemu.controller.laws.handover import Handover, law_from
 from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.pneumatic import Chamber
-from ptoemu.controller.letting_go import LettingGo
 from ptoemu.controller.limits import Cap, Limiter
 from ptoemu.controller.linkage import Linkage
 from ptoemu.controller.motion import Motion
+from ptoemu.controller.safety.guard import Guard
+from ptoemu.controller.safety.letting_go import LettingGo
+from ptoemu.controller.safety.soft_stop import SoftStop
+from ptoemu.controller.safety.states import Reaction, State, StateMachine
+from ptoemu.controller.safety.supervision import FROZEN_AFTER, Supervisor
 from ptoemu.controller.screen import Channel, JumpScreen
 from ptoemu.controller.sensors import Reading
-from ptoemu.controller.soft_stop import SoftStop
-from ptoemu.controller.states import Reaction, State, StateMachine
-from ptoemu.controller.supervision import FROZEN_AFTER, Supervisor
 
 RAW_CHANNELS = ("raw_position", "raw_acceleration", "raw_force")
 CHANNELS = (

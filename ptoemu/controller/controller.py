@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ptoemu.controller.axis import Axis
+from ptoemu.controller.safety.states import Reaction, State
 from ptoemu.controller.sensors import Reading
-from ptoemu.controller.states import Reaction, State
 
 Event = dict[str, Any]
 """`kind`, `time` and whatever else the kind needs. An order is an event on its way in, so a record can replay it."""

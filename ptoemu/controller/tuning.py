@@ -7,9 +7,9 @@ from typing import Self
 
 from ptoemu.controller import filters
 from ptoemu.controller.filters import Section
-from ptoemu.controller.force_settings import ExcitationSettings, ForceLoopSettings
 from ptoemu.controller.losses import Bristles, Cogging
 from ptoemu.controller.sensors import SensorSettings
+from ptoemu.controller.settings.force_loop import ExcitationSettings, ForceLoopSettings
 
 # For a rigid rig, which only our own simulator is known to be.
 PROPORTIONAL = 0.25

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from ptoemu.controller.clock import STALL_TOLERANCE
 from ptoemu.controller.controller import Event
-from ptoemu.controller.guard import NOTE_INTERVAL
+from ptoemu.controller.safety.guard import NOTE_INTERVAL
 from ptoemu.controller.sensors import Calibration, Reading
 from ptoemu.drivers.device import Arming, Device, Drive, Goal, Link, LinkError
 from ptoemu.drivers.settings import DigitalInput

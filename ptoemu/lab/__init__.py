@@ -1,1 +1,1 @@
-"""What people do with a rig, and building one from its file."""
+"""A folder for each thing that people do with a rig."""

@@ -1,1 +1,1 @@
-"""The command line, progress display and plots."""
+"""The command line and the live console. They parse and print."""

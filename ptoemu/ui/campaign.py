@@ -15,18 +15,18 @@ from ptoemu.lab.campaign.cooling import cool_down, for_one_day
 from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
-from ptoemu.lab.offline import record_run
-from ptoemu.lab.processes.alarms import STOP_THE_WAVES
-from ptoemu.lab.processes.workers import Workers
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.run import Conducted
-from ptoemu.lab.setup import Options, check_runnable, source_of
-from ptoemu.lab.trials import StoppedError
 from ptoemu.records.folder import RunFolder
-from ptoemu.ui.desk import Desk
+from ptoemu.reports.pages.campaign import report_campaign, report_try
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.offline import record_run
+from ptoemu.runtime.processes.alarms import STOP_THE_WAVES
+from ptoemu.runtime.processes.workers import Workers
+from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.setup import Options, check_runnable, source_of
+from ptoemu.runtime.trials import StoppedError
+from ptoemu.ui.operator import Desk
 from ptoemu.ui.output import finish, number, print_sheets, print_verdict, short, span
 from ptoemu.ui.progress import counting
-from ptoemu.ui.report.campaign import report_campaign, report_try
 
 WAITS = ("key", "waves", "none")
 BYTES_A_TICK = 200  # for each axis

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ptoemu.errors import DeviceError, InputError
-from ptoemu.lab.processes.streams import outlast_readers
+from ptoemu.runtime.processes.streams import outlast_readers
 from ptoemu.ui.commands import model, records, rig
 from ptoemu.ui.commands.common import FAILED, REFUSED
 from ptoemu.version import __version__

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.text import Text
 
-from ptoemu.lab.run import Conducted, Status
+from ptoemu.runtime.run import Conducted, Status
 
 REFRESH = 0.1
 LOG_INTERVAL = 5.0  # s between lines where standard error is a file

@@ -6,9 +6,9 @@ import time
 from pathlib import Path
 
 from ptoemu.errors import InputError
-from ptoemu.lab.emulation import Emulation, check_replaceable
-from ptoemu.lab.rigs.rig import Rig
 from ptoemu.records.folder import RunFolder, to_json
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.emulation import Emulation, check_replaceable
 from ptoemu.ui.progress import StopRequest
 
 LONGEST = 86_400

@@ -7,11 +7,11 @@ from ptoemu.errors import InputError
 from ptoemu.hydro.coupled import write_coupled
 from ptoemu.hydro.radiation import RadiationModel
 from ptoemu.hydro.table import write_coefficients
-from ptoemu.lab.importing import Imported, Request, import_table
-from ptoemu.lab.rigs.extension import relative
-from ptoemu.lab.rigs.starter_rig import starter_rig
+from ptoemu.lab.importing.solver_table import Imported, Request, import_table
+from ptoemu.lab.importing.starter_rig import starter_rig
 from ptoemu.records.folder import plain
-from ptoemu.ui import model_plots
+from ptoemu.reports import model_plots
+from ptoemu.rig.extension import relative
 from ptoemu.ui.output import check_new, finish, number
 
 

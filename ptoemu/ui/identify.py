@@ -11,14 +11,14 @@ import numpy as np
 from ptoemu.errors import InputError, suggest
 from ptoemu.hydro.coupled import write_coupled
 from ptoemu.hydro.table import write_coefficients
-from ptoemu.lab import identified
-from ptoemu.lab import identify as identification
-from ptoemu.lab.rigs.extension import write_extension
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.setup import Options
-from ptoemu.lab.trials import StoppedError, Trials
+from ptoemu.lab.identify import identified
+from ptoemu.lab.identify import procedure as identification
 from ptoemu.records.folder import plain
-from ptoemu.ui import model_plots
+from ptoemu.reports import model_plots
+from ptoemu.rig.extension import write_extension
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.setup import Options
+from ptoemu.runtime.trials import StoppedError, Trials
 from ptoemu.ui.output import check_new, finish, number
 from ptoemu.ui.progress import announce, stopping_on_signals
 

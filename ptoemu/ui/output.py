@@ -1,7 +1,6 @@
 """The end of a command: its table or its JSON, its notes and its files."""
 
 from collections.abc import Iterable, Mapping
-from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from rich.table import Table
 from ptoemu.analysis.scores.results import Sheet
 from ptoemu.errors import InputError
 from ptoemu.records.folder import to_json
+from ptoemu.reports.formatting import shown
 
 
 def finish(summary: dict[str, Any], rows: Iterable[tuple[str, ...]], files: Mapping[str, Path], as_json: bool) -> None:
@@ -35,28 +35,6 @@ def short(path: Path) -> str:
 def check_new(path: Path | None) -> None:
     if path and path.exists():
         raise InputError(f"{path}: already exists, and is never overwritten.\nGive a new name.")
-
-
-def number(value: float | None, form: str = ".4g", unit: str = "") -> str:
-    return "-" if value is None else f"{format(value, form).replace('%', ' %')} {unit}".strip()
-
-
-def shown(value: float | None) -> str:
-    """To four digits, with thousands apart."""
-    if value is None or not isfinite(value):
-        return "missing"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
-
-
-def span(seconds: float) -> str:
-    minutes = round(seconds / 60)
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 300
-        else f"{minutes} min"
-        if minutes < 90
-        else f"{minutes // 60} h {minutes % 60} min"
-    )
 
 
 def print_sheets(sheets: Iterable[Sheet]) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.rigs.scales import figure_units, unit_of
 from ptoemu.lab.theory.predict import predict as predict_rig
 from ptoemu.records.folder import RunFolder
-from ptoemu.ui import model_plots
+from ptoemu.reports import model_plots
+from ptoemu.rig.rig import Rig
+from ptoemu.rig.scales import figure_units, unit_of
 from ptoemu.ui.output import finish, number
 
 

@@ -15,10 +15,10 @@ from ptoemu.drivers.wiring import ROLES
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.preflight import sensor_line
 from ptoemu.lab.preflight.calibration import Calibration, default_name
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.setup import Options, source_of
-from ptoemu.lab.trials import StoppedError, Trials
 from ptoemu.records.folder import RunFolder, plain, to_json
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.setup import Options, source_of
+from ptoemu.runtime.trials import StoppedError, Trials
 from ptoemu.ui.calibration_words import described
 from ptoemu.ui.progress import announce, stopping_on_signals
 
@@ -44,7 +44,7 @@ def check(rig: Rig, options: Options, force: float | None, out: Path | None, as_
         result = check_rig(trials)
     plot = trials.folder.path / "bode.png" if result.responses else None
     if plot:
-        from ptoemu.ui.plot import plot_bode
+        from ptoemu.reports.plot import plot_bode
 
         plot_bode(result.responses, plot)
     summary = result.summary() | {"folder": str(trials.folder.path), "plot": plot and str(plot)}
@@ -80,7 +80,7 @@ def calibrate(
         result.write(rig, target)
     plot = result.folder / "response.png" if result.folder and result.curves else None
     if plot:
-        from ptoemu.ui.response_plot import plot_response
+        from ptoemu.reports.response_plot import plot_response
 
         plot_response(result.curves, plot)
     summary: dict[str, Any] = {

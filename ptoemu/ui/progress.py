@@ -12,10 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from ptoemu.controller.laws.own import CALLS
-from ptoemu.lab.processes.alarms import sound
-from ptoemu.lab.processes.job_control import stop_signals
-from ptoemu.lab.run import any_live
-from ptoemu.lab.trials import StoppedError
+from ptoemu.runtime.processes.alarms import sound
+from ptoemu.runtime.processes.job_control import stop_signals
+from ptoemu.runtime.run import any_live
+from ptoemu.runtime.trials import StoppedError
 from ptoemu.ui.presses import Presses
 
 NOT_SUSPENDED = "What keeps real time cannot be suspended, so it is being stopped."

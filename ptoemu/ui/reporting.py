@@ -8,17 +8,17 @@ from typing import Any
 from ptoemu.errors import InputError
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab.campaign.store import Campaign, is_campaign
-from ptoemu.lab.results.logs import LogOptions, analyse_log
-from ptoemu.lab.results.review import review_run
-from ptoemu.lab.results.scoring import Extras, score_paths
-from ptoemu.lab.rigs.rig_file import Layer
-from ptoemu.lab.rigs.schema import validate
+from ptoemu.lab.scoring.score_paths import Extras, score_paths
 from ptoemu.records.folder import RunFolder, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.reports.pages.campaign import REPORT, report_campaign
+from ptoemu.reports.pages.page import check_replaceable, write_page
+from ptoemu.reports.pages.record import figure_sheets, log_page, run_page
+from ptoemu.results.logs import LogOptions, analyse_log
+from ptoemu.results.review import review_run
+from ptoemu.rig.rig_file import Layer
+from ptoemu.rig.schema import validate
 from ptoemu.ui.output import check_new, finish, print_sheets, print_verdict
-from ptoemu.ui.report.campaign import REPORT, report_campaign
-from ptoemu.ui.report.page import check_replaceable, write_page
-from ptoemu.ui.report.record import figure_sheets, log_page, run_page
 
 
 def target_sea(keys: dict[str, Any], others: dict[str, float | None]) -> SeaSettings:

@@ -8,11 +8,12 @@ from rich.console import Console
 from rich.table import Table
 
 from ptoemu.drivers.bench import STILL_ON
-from ptoemu.lab.processes.alarms import sound
-from ptoemu.lab.recorder import Result
 from ptoemu.records.folder import RunFolder, to_json
-from ptoemu.ui.output import number, print_verdict, short
-from ptoemu.ui.plot import plot_run
+from ptoemu.reports.formatting import number
+from ptoemu.reports.plot import plot_run
+from ptoemu.runtime.processes.alarms import sound
+from ptoemu.runtime.recorder import Result
+from ptoemu.ui.output import print_verdict, short
 
 Figures = dict[str, Any]
 _REALISED = ("realised_damping", "realised_stiffness")

@@ -8,13 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.processes.workers import Workers
-from ptoemu.lab.rigs.extension import write_extension
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.rigs.scales import figure_units, unit_of
-from ptoemu.lab.run import Conducted
-from ptoemu.lab.setup import Options
-from ptoemu.lab.trials import StoppedError
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_sweep import analyse_sweep
 from ptoemu.lab.tuning.by_theory import tune_by_theory
@@ -25,8 +18,15 @@ from ptoemu.lab.tuning.space import with_fixed_gains
 from ptoemu.lab.tuning.sweep_plan import plan_sweep
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.sheets import write_rows
-from ptoemu.ui import tune_plots
-from ptoemu.ui.desk import Desk
+from ptoemu.reports import tune_plots
+from ptoemu.rig.extension import write_extension
+from ptoemu.rig.rig import Rig
+from ptoemu.rig.scales import figure_units, unit_of
+from ptoemu.runtime.processes.workers import Workers
+from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.setup import Options
+from ptoemu.runtime.trials import StoppedError
+from ptoemu.ui.operator import Desk
 from ptoemu.ui.output import check_new, finish, number, short
 from ptoemu.ui.progress import counting, stopping_on_signals
 

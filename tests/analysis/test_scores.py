@@ -7,7 +7,7 @@ import pytest
 from helpers import pto, pto_json
 
 from ptoemu import InputError
-from ptoemu.lab.results.scoring import Extras, score_paths
+from ptoemu.lab.scoring.score_paths import Extras, score_paths
 from ptoemu.records.scatter import read_scatter
 
 # Tp and Hs of the Prize's table 1. In a Bretschneider sea Te is 0.8572 Tp.

@@ -4,8 +4,8 @@ import pytest
 from helpers import reactive, simulate
 
 import ptoemu
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 
 def model(overrides, rig="wavestar"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import jonswap, reactive, simulate
 
-from ptoemu.controller.states import State
+from ptoemu.controller.safety.states import State
 
 pytestmark = pytest.mark.guards
 

@@ -6,7 +6,7 @@ from filterpy.common import Q_continuous_white_noise, Q_discrete_white_noise, ki
 from filterpy.kalman import KalmanFilter
 from helpers import rms
 
-from ptoemu.controller.settings import ControlSettings
+from ptoemu.controller.settings.control import ControlSettings
 
 OMEGA, AMPLITUDE, NOISE, ACCELERATION_NOISE = 6.0, 0.01, 1e-4, 0.02
 

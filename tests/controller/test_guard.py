@@ -7,8 +7,8 @@ from helpers import simulate
 
 from ptoemu.controller.laws.law import Law
 from ptoemu.errors import InputError
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 pytestmark = pytest.mark.guards
 

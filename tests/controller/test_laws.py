@@ -15,8 +15,8 @@ from theory import response
 
 from ptoemu import InputError
 from ptoemu.controller.motion import Motion
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 INERTIA, STIFFNESS, DRAG, PUSH, OMEGA = 1.5, 92.33, 3.0, 4.0, 4.5
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from ptoemu.controller.laws.law import Law
 from ptoemu.controller.limits import Limiter
+from ptoemu.controller.safety.states import State
 from ptoemu.controller.screen import Channel
 from ptoemu.controller.sensors import Calibration
-from ptoemu.controller.states import State
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 pytestmark = pytest.mark.guards
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from helpers import reactive, rms, simulate
 
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 pytestmark = pytest.mark.guards
 

@@ -7,9 +7,9 @@ import pytest
 from helpers import jonswap, reactive, rms, simulate
 
 from ptoemu.controller.clock import FreeClock
-from ptoemu.controller.states import State
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.controller.safety.states import State
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
 
 pytestmark = pytest.mark.guards
 

@@ -14,7 +14,7 @@ from ptoemu.drivers.canopen import codec
 from ptoemu.drivers.labjack import modbus
 from ptoemu.drivers.linmot import linrs, linudp
 from ptoemu.drivers.ports.can_port import CanPort
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
 
 CRC = linrs.Checksum("crc")
 FRAMES = st.builds(linrs.Frame, st.integers(0, 255), st.integers(0, 0xFFFF), st.binary(max_size=20))

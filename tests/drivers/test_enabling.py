@@ -42,7 +42,7 @@ def enable_in_waves(rig):
     ],
 )
 def test_enabling_a_drive_does_not_jerk_a_moving_body(name, overrides, jerks, monkeypatch):
-    monkeypatch.setattr("ptoemu.lab.emulation.Emulation.record_into", lambda *_: None)  # the test reads the rows
+    monkeypatch.setattr("ptoemu.runtime.emulation.Emulation.record_into", lambda *_: None)  # the test reads the rows
     with stand(name, WAVES | overrides) as rig:
         force, speed = enable_in_waves(rig)
         assert speed > 0.03

@@ -12,7 +12,7 @@ from durand.datatypes import DatatypeEnum
 from processes import background, until
 
 from ptoemu.drivers.device import Arming
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
 
 
 def dictionary():

@@ -8,8 +8,8 @@ from helpers import simulate, slow
 
 from ptoemu.drivers.canopen import codec
 from ptoemu.drivers.device import LinkTimeoutError, PolledLink
-from ptoemu.lab.bodies import simulated_axes
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.bodies import simulated_axes
+from ptoemu.rig.rig import load_rig
 from ptoemu.sim.emulator.can_bus import CanWire
 from ptoemu.sim.emulator.can_node import EmulatedNode
 from ptoemu.sim.emulator.world import STEP, Motor, World

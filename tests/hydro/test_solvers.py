@@ -10,7 +10,7 @@ from ptoemu.errors import InputError
 from ptoemu.hydro.radiation import fit_radiation
 from ptoemu.hydro.table import read_coefficients
 from ptoemu.hydro.water import wavenumber
-from ptoemu.lab.importing import Request, import_table, read_solution
+from ptoemu.lab.importing.solver_table import Request, import_table, read_solution
 
 SPHERES = {
     "sphere_wamit/sphere.out": (152_180, 88_347, 408_523, 13.0),

@@ -17,9 +17,9 @@ from processes import background, events, until
 import ptoemu
 from ptoemu.lab.campaign.schedule import Choices, schedule_of
 from ptoemu.lab.campaign.store import Campaign
-from ptoemu.lab.results.review import review_run
-from ptoemu.lab.rigs import shipped
-from ptoemu.lab.setup import Options, check_runnable
+from ptoemu.results.review import review_run
+from ptoemu.rig import shipped
+from ptoemu.runtime.setup import Options, check_runnable
 
 HTML = '<img src=x onerror="alert(1)">'
 PLAN = f"""

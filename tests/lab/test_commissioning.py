@@ -15,10 +15,10 @@ from rough_plant import draw
 
 import ptoemu
 from ptoemu.analysis.stability import shifted
-from ptoemu.lab.assumptions import Knowledge
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.offline import record_run, simulate
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.assumptions import Knowledge
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.offline import record_run, simulate
 
 PLANT = {
     **{"resonance_hz": 45.0, "damping_ratio": 0.03, "motor_gain": 0.95, "motor_delay": 0.0005, "viscous": 4.0},

@@ -12,9 +12,9 @@ from scipy.optimize import minimize
 import ptoemu
 from ptoemu.hydro.table import read_coefficients
 from ptoemu.hydro.theory import reactive_limit
-from ptoemu.lab.rigs import shipped
-from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.lab.theory.predict import predict
+from ptoemu.rig import shipped
+from ptoemu.rig.rig import load_rig
 
 IDEAL = {"sim.ideal": True}
 TABLE_2 = {0.7: (1.82, 2.73, 4.36), 0.8: (2.60, 4.12, 7.01), 0.9: (4.71, 8.14, 14.89), 0.95: (8.73, 16.04, 30.60)}

@@ -8,7 +8,7 @@ from emulated import RIGS
 from helpers import PTO, pto, pto_json, slow
 from processes import background, until
 
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
 
 LOCKSTEP = ("--emulate", "--set", "sim.lockstep=true")
 

@@ -16,17 +16,17 @@ from theory import irregular_power
 
 import ptoemu
 from ptoemu.analysis.search import maximise
-from ptoemu.lab.processes.workers import Portable
-from ptoemu.lab.rigs.bundle import Bundle
-from ptoemu.lab.rigs.rig import load_rig
-from ptoemu.lab.run import Run
-from ptoemu.lab.setup import Options
 from ptoemu.lab.tuning import by_sweep
 from ptoemu.lab.tuning.by_simulation import Search, try_rig
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import Goal
 from ptoemu.lab.tuning.space import build_space
 from ptoemu.lab.tuning.sweep_plan import plan_sweep
+from ptoemu.rig.bundle import Bundle
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.processes.workers import Portable
+from ptoemu.runtime.run import Run
+from ptoemu.runtime.setup import Options
 
 SEA, BIG = jonswap(0.0625, 1.412), jonswap(0.1042, 1.836)
 PAIR = {"law.kind": "reactive", "analysis.efficiency": 0.7}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from ptoemu.errors import InputError
-from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.records import tables
 from ptoemu.records.tables import read_table
+from ptoemu.rig.rig import load_rig
 
 CLEAN = "Time [s],Heave [m],Force [N]\n0,0.0125,-1250.5\n0.01,-0.5,3\n0.02,0.002,4e-3\n"
 FORMS = {

@@ -7,8 +7,8 @@ from helpers import rms, simulate
 from mujoco_rig import MujocoRig
 
 import ptoemu
-from ptoemu.lab.bodies import simulated_axes
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.assembly.bodies import simulated_axes
+from ptoemu.rig.rig import load_rig
 
 STILL = {"sea.kind": "still", "sim.actuator": {"gain_error": 0.0, "friction": 0.0}}
 QUIET = dict.fromkeys(("position_noise", "position_delay", "acceleration_noise", "acceleration_bias", "force_noise"), 0)

@@ -11,8 +11,8 @@ from consoles import PATIENT, console
 from processes import background, events, reached, summary, until
 
 import ptoemu
-from ptoemu.lab.monitor import Monitor
-from ptoemu.lab.rigs.rig import load_rig
+from ptoemu.rig.rig import load_rig
+from ptoemu.runtime.monitor import Monitor
 from ptoemu.ui.console.server import MOST_CONNECTIONS
 
 ORDERS = {"gains", "law", "note", "zero", "disarm", "clear", "freeze"}

@@ -14,7 +14,7 @@ from scipy import optimize
 from ptoemu.analysis.commissioning.axis_fit import AxisFit, AxisModel
 from ptoemu.analysis.commissioning.sliding_response import Array, Spectrum
 from ptoemu.controller import filters
-from ptoemu.controller.force_settings import ActiveDampingSettings, FeedbackSettings, NotchSettings
+from ptoemu.controller.settings.force_loop import ActiveDampingSettings, FeedbackSettings, NotchSettings
 from ptoemu.controller.tuning import HUM_WIDTH
 
 SHIFTS = (1.0, 0.9, 0.95, 1.05, 1.1)

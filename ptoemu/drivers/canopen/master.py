@@ -2,16 +2,15 @@
 
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from ptoemu.drivers.canopen import codec
 from ptoemu.drivers.canopen.settings import HEARTBEAT_INTERVAL, CanBusSettings
 from ptoemu.drivers.device import LinkError, LinkTimeoutError, PolledLink, Timing
 
 if TYPE_CHECKING:
-    from ptoemu.drivers.canopen.node import CanNode
     from ptoemu.drivers.ports.can_port import CanPort
 
 SDO_TIMEOUT = 0.3
@@ -29,16 +28,33 @@ class SdoAbortError(LinkError):
         self.code = code
 
 
+class Node(Protocol):
+    """What the master needs of a device on its bus."""
+
+    label: str
+    node: int
+    frame_sizes: tuple[Sequence[int], Sequence[int]]
+    wants_heartbeat: bool
+    wants_guarding: bool
+    may_be_guarded: bool
+
+    def transmit(self) -> None: ...
+
+    def command(self, code: int) -> None: ...
+
+    def advice(self) -> str: ...
+
+
 class CanMaster(PolledLink):
     port: "CanPort"
 
     def __init__(self, settings: CanBusSettings, host_id: int, period: float) -> None:
         super().__init__(period)
         self.settings, self.host_id = settings, host_id
-        self.nodes: list[CanNode] = []
+        self.nodes: list[Node] = []
         self.handlers: dict[int, tuple[str, Callable[..., None]]] = {}
-        self.awaited: dict[int, CanNode] = {}
-        self._pending: dict[int, CanNode] = {}
+        self.awaited: dict[int, Node] = {}
+        self._pending: dict[int, Node] = {}
         self._started = False
         self._fed = -1e9
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptoemu.lab.campaign.schedule import Test
-from ptoemu.lab.run import Conducted
 from ptoemu.records.netcdf import Chunk
+from ptoemu.runtime.run import Conducted
 
 ARRIVED = 0.3  # of the target's rms
 MOVED_IN_NOISES = 10.0

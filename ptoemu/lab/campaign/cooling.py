@@ -11,13 +11,13 @@ import numpy as np
 
 from ptoemu.errors import InputError
 from ptoemu.lab.campaign.schedule import STARTING
-from ptoemu.lab.motor_store import MotorStore
-from ptoemu.lab.offline import simulate
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.setup import Options, history_of, prepare
-from ptoemu.lab.trials import StoppedError
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.motors.store import MotorStore
+from ptoemu.runtime.offline import simulate
+from ptoemu.runtime.setup import Options, history_of, prepare
+from ptoemu.runtime.trials import StoppedError
 
 CEILING = 0.9  # what a test's forecast may reach; the rest allows for the forecast's error
 TANK_MARGIN = 1.2  # on the forecast for a real motor, which is a tenth more force

@@ -10,15 +10,15 @@ from pydantic import Field
 from ptoemu.controller.laws.common import GAINS
 from ptoemu.controller.linkage import Units
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.rigs import scales, shipped
-from ptoemu.lab.rigs.phases import PHASES
-from ptoemu.lab.rigs.rig_file import Layer, parse_overrides, read_toml
-from ptoemu.lab.rigs.schema import validate
 from ptoemu.records.cells import folded
 from ptoemu.records.files import check_file, is_there
 from ptoemu.records.scatter import HEIGHTS, PEAK_PERIODS
 from ptoemu.records.tables import Table, read_table
 from ptoemu.records.units import split_heading, unit_in_name
+from ptoemu.rig import scales, shipped
+from ptoemu.rig.phases import PHASES
+from ptoemu.rig.rig_file import Layer, parse_overrides, read_toml
+from ptoemu.rig.schema import validate
 from ptoemu.settings import NonNegative, Positive, Settings
 
 MOST_TESTS = 2000

@@ -13,14 +13,14 @@ from typing import Any
 from ptoemu.errors import InputError
 from ptoemu.hydro.scaling import Froude
 from ptoemu.lab.campaign.plan import LAW_KEYS, MOST_TESTS, SEA_KEYS, Plan, TestEntry, read_sheet_plan, read_toml_plan
-from ptoemu.lab.rigs import scales, shipped
-from ptoemu.lab.rigs.nesting import nested
-from ptoemu.lab.rigs.phases import PHASES
-from ptoemu.lab.rigs.rig import Rig, load_rig
-from ptoemu.lab.rigs.rig_file import Layer, merged_tables, with_paths
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import Goal, rig_limits
 from ptoemu.lab.tuning.space import build_space, with_fixed_gains
+from ptoemu.rig import scales, shipped
+from ptoemu.rig.nesting import nested
+from ptoemu.rig.phases import PHASES
+from ptoemu.rig.rig import Rig, load_rig
+from ptoemu.rig.rig_file import Layer, merged_tables, with_paths
 
 REGULAR_WAVES, IRREGULAR_WAVES = 20, 200  # measured by default
 IN_A_TANK = 30.0  # s for building and for settling by default, where the water is real

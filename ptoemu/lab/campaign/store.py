@@ -10,12 +10,12 @@ from typing import Any, Self
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.campaign.schedule import Schedule, Test
-from ptoemu.lab.results.review import STEADY, stored_summary
-from ptoemu.lab.rigs.bundle import Bundle
-from ptoemu.lab.rigs.rig import load_rig
 from ptoemu.records.cells import folded
 from ptoemu.records.folder import RunFolder, read_json, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.results.review import STEADY, stored_summary
+from ptoemu.rig.bundle import Bundle
+from ptoemu.rig.rig import load_rig
 
 INDEX = "campaign.json"
 _STORED = ("name", "sea_state", "repeat", "note", "given", "durations", "skip_idle")

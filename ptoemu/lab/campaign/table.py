@@ -6,10 +6,10 @@ from typing import Any
 from ptoemu.analysis.findings import worst
 from ptoemu.lab.campaign.cooling import CEILING, NEGLIGIBLE, carried_heat
 from ptoemu.lab.campaign.store import Campaign, Place, got_through
-from ptoemu.lab.results.review import Reviewed, review_run
-from ptoemu.lab.rigs.scales import figure_units, unit_of
 from ptoemu.records.folder import RunFolder, read_json, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.results.review import Reviewed, review_run
+from ptoemu.rig.scales import figure_units, unit_of
 
 Row = dict[str, Any]
 

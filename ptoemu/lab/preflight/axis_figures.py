@@ -18,7 +18,7 @@ from ptoemu.lab.preflight import response
 from ptoemu.lab.preflight.calibration import Calibration, rounded
 from ptoemu.lab.preflight.response import Looked
 from ptoemu.lab.preflight.sway import FADE, START, Sway
-from ptoemu.lab.trials import Taken, Trials
+from ptoemu.runtime.trials import Taken, Trials
 
 SWAYING = 24.0  # s
 LEAST_STRETCH = 0.0006  # of the stroke; a joint's play puts the motor's side about this far from the body's

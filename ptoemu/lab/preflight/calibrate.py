@@ -13,7 +13,7 @@ from ptoemu.lab.preflight.calibration import Calibration
 from ptoemu.lab.preflight.design import design_axis
 from ptoemu.lab.preflight.friction_trials import refine_friction
 from ptoemu.lab.preflight.sway import Sway
-from ptoemu.lab.trials import Taken, TrialError, Trials
+from ptoemu.runtime.trials import Taken, TrialError, Trials
 
 MAINS_HZ = (47.0, 63.0)
 LEAST_HUM = 0.0002  # of limits.force

@@ -8,9 +8,9 @@ from typing import Any
 
 from ptoemu.analysis.findings import Finding
 from ptoemu.drivers.wiring import ROLES
-from ptoemu.lab.assumptions import UNMEASURED
-from ptoemu.lab.rigs.extension import write_extension
-from ptoemu.lab.rigs.rig import ONLY_AXIS, AxisSettings, Rig
+from ptoemu.rig.assembly.assumptions import UNMEASURED
+from ptoemu.rig.extension import write_extension
+from ptoemu.rig.rig import ONLY_AXIS, AxisSettings, Rig
 from ptoemu.settings import Settings
 
 SAME_SCALE = 0.02

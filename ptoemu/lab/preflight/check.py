@@ -12,8 +12,8 @@ from ptoemu.lab.preflight.held_force import held_force
 from ptoemu.lab.preflight.polarity import polarity
 from ptoemu.lab.preflight.stall_tolerance import stalls
 from ptoemu.lab.preflight.watchdog import watchdog
-from ptoemu.lab.trials import StoppedError, TrialError, Trials
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.runtime.trials import StoppedError, TrialError, Trials
 
 _BLOCKING = ("noise", "still water", "position sensor offset")
 

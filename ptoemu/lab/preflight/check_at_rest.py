@@ -8,8 +8,8 @@ import numpy as np
 from ptoemu.analysis.findings import Finding, judged
 from ptoemu.analysis.response import noise_level
 from ptoemu.drivers.device import PolledLink
-from ptoemu.lab.rigs.rig import AxisSettings
-from ptoemu.lab.trials import Taken, Trial, Trials
+from ptoemu.rig.rig import AxisSettings
+from ptoemu.runtime.trials import Taken, Trial, Trials
 
 LISTENING = 3.0  # s
 MOST_MISSED = 0.1

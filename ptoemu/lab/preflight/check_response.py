@@ -12,12 +12,12 @@ from ptoemu.analysis.findings import Finding, judged
 from ptoemu.analysis.response import bandwidth, phasor
 from ptoemu.analysis.stability import LoopModel
 from ptoemu.controller.force_loop import SLOPE_SMOOTHING
-from ptoemu.controller.settings import ControlSettings
-from ptoemu.lab.assumptions import Knowledge
-from ptoemu.lab.build import control_settings
+from ptoemu.controller.settings.control import ControlSettings
 from ptoemu.lab.preflight import response
 from ptoemu.lab.preflight.response import Looked
-from ptoemu.lab.trials import Trials
+from ptoemu.rig.assembly.assumptions import Knowledge
+from ptoemu.rig.assembly.build import control_settings
+from ptoemu.runtime.trials import Trials
 
 SCALE_TOLERANCE = 0.2
 MOST_SHIFT = 0.1  # of the resonance, which the design allows for

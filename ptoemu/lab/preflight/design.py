@@ -11,9 +11,9 @@ from ptoemu.analysis.commissioning.feedback_design import HIGHEST_NOTCH, Disturb
 from ptoemu.analysis.commissioning.sliding_response import Array, Spectrum
 from ptoemu.analysis.findings import Finding
 from ptoemu.analysis.stability import NEUTRAL, LoopModel, margins, shifted
-from ptoemu.controller.force_settings import ActiveDampingSettings, FeedbackSettings, NotchSettings
+from ptoemu.controller.settings.force_loop import ActiveDampingSettings, FeedbackSettings, NotchSettings
 from ptoemu.lab.preflight.calibration import Calibration, rounded
-from ptoemu.lab.trials import Trials
+from ptoemu.runtime.trials import Trials
 
 LEAST_GAIN_DB, LEAST_PHASE_DEG = 6.0, 45.0
 SMOOTHING_HZ = (0.0, 60.0, 40.0, 25.0, 16.0, 11.0, 8.0, 6.0, 4.0)

@@ -18,7 +18,7 @@ from ptoemu.analysis.response import strongest_line
 from ptoemu.lab.preflight.axis_figures import Figured, keep_friction, travel_of_body
 from ptoemu.lab.preflight.calibration import Calibration
 from ptoemu.lab.preflight.sway import FADE, FIRST_FORCE, START
-from ptoemu.lab.trials import Taken, TrialError, Trials
+from ptoemu.runtime.trials import Taken, TrialError, Trials
 
 SWAYING = 12.0  # s
 ROUNDS = 3

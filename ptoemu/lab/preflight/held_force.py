@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from ptoemu.analysis.findings import Finding
 from ptoemu.controller.laws.prescribed import BodyFigures
 from ptoemu.controller.laws.prescribed_settings import HybridSettings
-from ptoemu.lab.trials import Trials
+from ptoemu.runtime.trials import Trials
 
 STEPS = 200
 

@@ -9,7 +9,7 @@ from ptoemu.analysis.findings import Finding, judged
 from ptoemu.analysis.response import phasor
 from ptoemu.lab.preflight.check_at_rest import NAMES
 from ptoemu.lab.preflight.sway import OPEN_LOOP, Sway
-from ptoemu.lab.trials import Taken, Trials
+from ptoemu.runtime.trials import Taken, Trials
 
 SHAKING = 3.0  # s
 CLEAR_OF_NOISE = 5.0

@@ -10,12 +10,12 @@ from scipy import ndimage
 from ptoemu.analysis.findings import Finding, Verdict, judged
 from ptoemu.analysis.response import noise_level
 from ptoemu.analysis.stability import LoopModel
-from ptoemu.controller.settings import ControlSettings
-from ptoemu.lab.assumptions import Knowledge
-from ptoemu.lab.gain_check import JUDGED, GainCheck
+from ptoemu.controller.settings.control import ControlSettings
 from ptoemu.lab.preflight.response import rod_acceleration
 from ptoemu.lab.preflight.sway import FADE, FIRST_FORCE, FIRST_TRAVEL, START, Sway
-from ptoemu.lab.trials import Taken, TrialError, Trials
+from ptoemu.rig.assembly.assumptions import Knowledge
+from ptoemu.rig.assembly.gain_check import JUDGED, GainCheck
+from ptoemu.runtime.trials import Taken, TrialError, Trials
 
 PULSE, PULSE_AT = 0.2, 0.5  # s
 SINE = 9.0  # s

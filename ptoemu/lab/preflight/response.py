@@ -9,9 +9,9 @@ import numpy as np
 from ptoemu.analysis.commissioning.axis_fit import AxisFit, AxisFitter, AxisModel, corner_of
 from ptoemu.analysis.commissioning.sliding_response import Array, measure, sliding_window
 from ptoemu.analysis.findings import Finding
-from ptoemu.controller.settings import ControlSettings
+from ptoemu.controller.settings.control import ControlSettings
 from ptoemu.lab.preflight.sway import FADE, START, Sway
-from ptoemu.lab.trials import Taken, TrialError, Trials
+from ptoemu.runtime.trials import Taken, TrialError, Trials
 
 FIRST_LOOK = 9.0  # s
 CLOSE_LOOK = 24.0

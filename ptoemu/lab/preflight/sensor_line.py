@@ -9,8 +9,8 @@ from ptoemu.analysis.findings import Finding
 from ptoemu.errors import InputError
 from ptoemu.lab.preflight import check_at_rest
 from ptoemu.lab.preflight.calibration import Calibration
-from ptoemu.lab.trials import Trials
 from ptoemu.records.tables import read_table
+from ptoemu.runtime.trials import Trials
 
 CROOKED = 0.02  # of the span
 

@@ -8,7 +8,7 @@ from typing import Self
 
 from ptoemu.analysis.findings import Finding
 from ptoemu.controller.clock import STALL_TOLERANCE
-from ptoemu.lab.trials import Trial, Trials
+from ptoemu.runtime.trials import Trial, Trials
 
 MARGIN = 3.0  # times the longest stall seen
 VIRTUAL = 0.2  # s; a host pauses its guests too rarely for a check to see, and one was measured at up to 0.117 s

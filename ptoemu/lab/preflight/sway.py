@@ -8,8 +8,8 @@ import numpy as np
 
 from ptoemu.analysis.commissioning.axis_fit import AxisFit
 from ptoemu.analysis.response import phasor
-from ptoemu.lab.assumptions import SMOOTHING_HZ
-from ptoemu.lab.trials import Taken, Trials
+from ptoemu.rig.assembly.assumptions import SMOOTHING_HZ
+from ptoemu.runtime.trials import Taken, Trials
 
 FIRST_TRAVEL, WIDE_TRAVEL = 0.12, 0.25  # of the stroke
 FIRST_FORCE, MOST_FORCE = 2.0, 4.0  # times the low force

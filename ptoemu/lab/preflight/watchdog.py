@@ -8,7 +8,7 @@ from ptoemu.controller.clock import STALL_TOLERANCE
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.plugin import PluginDrive
 from ptoemu.errors import DeviceError
-from ptoemu.lab.trials import Trials
+from ptoemu.runtime.trials import Trials
 
 RIDDEN_THROUGH = 0.8  # of the tolerance; the rest is for a sleep that ends late
 

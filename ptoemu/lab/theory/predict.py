@@ -12,12 +12,12 @@ from ptoemu.hydro.ports import Ports
 from ptoemu.hydro.sea import Array, Spectrum
 from ptoemu.hydro.water import GRAVITY, group_velocity
 from ptoemu.hydro.waves import Probe, wave_series
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.rigs.rig import AxisSettings, Rig
-from ptoemu.lab.theory import linear
-from ptoemu.lab.theory.linear_rig import LinearRig
 from ptoemu.records.folder import plain
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.rig.assembly import linear
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.assembly.linear_rig import LinearRig
+from ptoemu.rig.rig import AxisSettings, Rig
 
 UNIT_AMPLITUDE = 0.01  # m, for the curves of a rig with no waves
 

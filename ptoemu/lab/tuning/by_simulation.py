@@ -9,16 +9,16 @@ import numpy as np
 
 from ptoemu.analysis.search import Array, distances, interpolant
 from ptoemu.errors import InputError, SettingError
-from ptoemu.lab.offline import simulate
-from ptoemu.lab.processes.workers import Portable
-from ptoemu.lab.results.summary import summarise
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.setup import Options, prepare
 from ptoemu.lab.tuning.by_theory import best_stable
 from ptoemu.lab.tuning.goal import BARRED, LIMITS, Figures, Goal, figures_of
 from ptoemu.lab.tuning.outcome import NEAR, Landscape, Outcome, Tried, stacked
 from ptoemu.lab.tuning.space import Space
 from ptoemu.lab.tuning.start import starting_point
+from ptoemu.results.summary import summarise
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.offline import simulate
+from ptoemu.runtime.processes.workers import Portable
+from ptoemu.runtime.setup import Options, prepare
 
 Mapper = Callable[[Callable[[Portable], Tried], Iterable[Portable]], Iterable[Tried]]
 

@@ -9,16 +9,16 @@ import numpy as np
 
 from ptoemu.analysis.fidelity import ImpedanceFit
 from ptoemu.analysis.search import Array, Regression, distances
-from ptoemu.controller.states import State
-from ptoemu.lab.recorder import Result
-from ptoemu.lab.rigs.rig import Rig
+from ptoemu.controller.safety.states import State
 from ptoemu.lab.tuning.by_theory import best_stable, first_guess
 from ptoemu.lab.tuning.goal import BARRED, FIGURES, LIMITS, OBJECTIVES, Figures, Goal, figures_of
 from ptoemu.lab.tuning.outcome import NEAR, Landscape, Outcome, Tried, first_of, stacked
 from ptoemu.lab.tuning.sweep_plan import Step, Sweep
-from ptoemu.lab.tuning.wave_luck import BLOCKS, Luck, Thinned, thinned
+from ptoemu.lab.tuning.wave_correction import BLOCKS, Luck, Thinned, thinned
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.recorder import Result
 
 CONFIDENCE = 95.0
 DRAWS = 1000

@@ -8,11 +8,12 @@ from ptoemu.analysis.search import Array, maximise
 from ptoemu.errors import InputError, SettingError
 from ptoemu.hydro.ports import banded
 from ptoemu.hydro.theory import electrical_power
-from ptoemu.lab.theory import linear
-from ptoemu.lab.theory.linear_rig import LinearRig
-from ptoemu.lab.tuning.goal import BARRED, Figures, Goal, scoring
+from ptoemu.lab.tuning.goal import BARRED, Figures, Goal
 from ptoemu.lab.tuning.outcome import Landscape, Outcome, first_of
 from ptoemu.lab.tuning.space import Space
+from ptoemu.results.competition import scoring
+from ptoemu.rig.assembly import linear
+from ptoemu.rig.assembly.linear_rig import LinearRig
 
 CHECKED_IN_TURN = 64  # candidates, best first; judging stability costs a hundred times as much as the power
 

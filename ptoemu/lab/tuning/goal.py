@@ -6,10 +6,11 @@ from math import inf
 
 import numpy as np
 
-from ptoemu.analysis.competition import Scoring, electrical
+from ptoemu.analysis.competition import electrical
 from ptoemu.analysis.search import Array
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.rigs.rig import Rig
+from ptoemu.results.competition import at_motors, scoring
+from ptoemu.rig.rig import Rig
 
 Figures = dict[str, Array]
 """Each of FIGURES, with a value for each candidate."""
@@ -64,21 +65,6 @@ def rig_limits(rig: Rig) -> dict[str, float]:
         "stroke": min((axis.usable_stroke() for axis in axes), default=inf),
     }
     return {name: most for name, most in limits.items() if most < inf}
-
-
-def scoring(rig: Rig) -> Scoring:
-    return Scoring(rig.analysis.score_force, rig.analysis.score_stroke)
-
-
-def at_motors(rig: Rig, position: Array, force: Array) -> tuple[Array, Array]:
-    """Travel and force, from the bodies', all over (time, axis)."""
-    travels, forces = [], []
-    for index, axis in enumerate(rig.axes.values()):
-        linkage, own = axis.linkage.build(), position[:, index]
-        grid = np.linspace(own.min(), own.max(), 200)
-        travels.append(np.interp(own, grid, [linkage.travel(each) for each in grid]))
-        forces.append(force[:, index] / np.interp(own, grid, [linkage.lever(each) for each in grid]))
-    return np.transpose(travels), np.transpose(forces)
 
 
 def figures_of(rig: Rig, position: Array, velocity: Array, force: Array) -> dict[str, float]:

@@ -11,9 +11,6 @@ from typing import Any
 
 from ptoemu.analysis.search import MOST_VARIABLES
 from ptoemu.errors import InputError
-from ptoemu.lab.processes.workers import Portable
-from ptoemu.lab.rigs.bundle import Bundle
-from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import FIGURES, Goal
@@ -25,6 +22,9 @@ from ptoemu.records.occurrence import as_shares
 from ptoemu.records.scatter import HEIGHTS, OCCURRENCES, PEAK_PERIODS
 from ptoemu.records.tables import read_table
 from ptoemu.records.text import read_text
+from ptoemu.rig.bundle import Bundle
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.processes.workers import Portable
 
 Sea = dict[str, float]  # keys of [sea], as the user gave them
 Cell = dict[str, Any]

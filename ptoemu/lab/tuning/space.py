@@ -15,10 +15,10 @@ from ptoemu.controller.laws.adaptive import AdaptiveSettings
 from ptoemu.controller.laws.common import LawCommon
 from ptoemu.controller.laws.own import OwnSettings
 from ptoemu.errors import InputError, SettingError, suggest
-from ptoemu.lab.build import build_controller
-from ptoemu.lab.gain_check import MARGIN, GainCheck
-from ptoemu.lab.rigs.rig import Rig
-from ptoemu.lab.rigs.scales import law_units
+from ptoemu.rig.assembly.build import build_controller
+from ptoemu.rig.assembly.gain_check import MARGIN, GainCheck
+from ptoemu.rig.rig import Rig
+from ptoemu.rig.scales import law_units
 
 REACH = 30.0  # times and over its value in the rig file, for a key of which nothing else is known
 _NOT_TUNED = ("blend", "max_force", "max_power")

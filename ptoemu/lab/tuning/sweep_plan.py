@@ -12,8 +12,6 @@ import numpy as np
 from ptoemu.analysis.search import Array, extent
 from ptoemu.controller.laws.common import GAINS
 from ptoemu.errors import InputError, SettingError
-from ptoemu.lab.results.summary import analysis_start
-from ptoemu.lab.rigs.rig import Rig
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import first_guess
 from ptoemu.lab.tuning.goal import LIMITS, Goal, rig_limits
@@ -22,6 +20,8 @@ from ptoemu.lab.tuning.space import Space, Variable, build_space, peak_period
 from ptoemu.lab.tuning.start import starting_point
 from ptoemu.records.tables import read_table
 from ptoemu.records.units import split_heading
+from ptoemu.results.summary import analysis_start
+from ptoemu.rig.rig import Rig
 
 LEVELS = {1: 7, 2: 4, 3: 3}
 SPREAD = {1: 1.1, 2: 0.5, 3: 0.4}  # each way: a third to three times, for one gain

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ptoemu.lab.recorder import Result
-    from ptoemu.lab.rigs.rig import Rig
-    from ptoemu.ui.desk import Desk
+    from ptoemu.rig.rig import Rig
+    from ptoemu.runtime.recorder import Result
+    from ptoemu.ui.operator import Desk
 
 REFUSED, FAILED = 2, 3
 
@@ -37,15 +37,15 @@ LowForce = Annotated[float | None, typer.Option(help="At the motor. Default: a t
 
 
 def load(rig: str, overrides: list[str] | None, more: Mapping[str, Any] | None = None) -> "Rig":
-    from ptoemu.lab.rigs.rig import load_rig
-    from ptoemu.lab.rigs.rig_file import parse_overrides
+    from ptoemu.rig.rig import load_rig
+    from ptoemu.rig.rig_file import parse_overrides
 
     return load_rig(rig, parse_overrides(overrides or []), more)
 
 
 @contextmanager
 def operator(console: bool, address: str | None) -> Iterator["Desk"]:
-    from ptoemu.ui.desk import desk_with
+    from ptoemu.ui.operator import desk_with
     from ptoemu.ui.progress import stopping_on_signals
 
     with stopping_on_signals() as stop, desk_with(console, address, stop) as desk:

@@ -43,7 +43,7 @@ def hydro(
     as_json: AsJson = False,
 ) -> None:
     """Turn a solver's output into a coefficient table."""
-    from ptoemu.lab.importing import Request
+    from ptoemu.lab.importing.solver_table import Request
     from ptoemu.ui import hydro as command
 
     request = Request(
@@ -78,8 +78,8 @@ def identify(
     as_json: AsJson = False,
 ) -> None:
     """Measure the body's coefficients in the water, and write a table of them."""
-    from ptoemu.lab.identify import TESTS, Plan
-    from ptoemu.lab.setup import Options
+    from ptoemu.lab.identify.procedure import TESTS, Plan
+    from ptoemu.runtime.setup import Options
     from ptoemu.ui import identify as command
 
     plan = Plan(test or TESTS, omega or [], multisine, amplitude, height, periods, axis or [])
@@ -121,10 +121,10 @@ def tune(
     as_json: AsJson = False,
 ) -> None:
     """Find the best gains for the rig's sea and law, or for each of many seas."""
-    from ptoemu.lab.processes.workers import Workers
-    from ptoemu.lab.setup import Options
     from ptoemu.lab.tuning.goal import Goal
     from ptoemu.lab.tuning.matrix import Request, list_seas
+    from ptoemu.runtime.processes.workers import Workers
+    from ptoemu.runtime.setup import Options
     from ptoemu.ui import tune as tuning
 
     limits = {

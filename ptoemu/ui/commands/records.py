@@ -32,8 +32,8 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Feed a recorded run or a table through the controller."""
-    from ptoemu.lab.replaying.replay import replay as replay_file
-    from ptoemu.lab.rigs.rig_file import parse_overrides
+    from ptoemu.lab.replay.replay import replay as replay_file
+    from ptoemu.rig.rig_file import parse_overrides
 
     columns: dict[str, str] = {}
     for pair in mapping or []:
@@ -53,7 +53,7 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write every tick of a run as a CSV or MATLAB file."""
-    from ptoemu.lab.results.export import export as export_run
+    from ptoemu.results.export import export as export_run
 
     report_file(export_run(folder, file, overwrite=overwrite, full_scale=full_scale), f"Wrote {file}.", as_json)
 
@@ -90,7 +90,7 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """Write one HTML page: the verdict, the figures and the plots."""
-    from ptoemu.lab.results.logs import LogOptions
+    from ptoemu.results.logs import LogOptions
     from ptoemu.ui import reporting
 
     waves = {"kind": sea, "height": height, "period": period, "gamma": gamma, "depth": depth, "density": density}
@@ -126,7 +126,7 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """The figures that funders compare. All that is given is at full scale."""
-    from ptoemu.lab.results.scoring import Extras
+    from ptoemu.lab.scoring.score_paths import Extras
     from ptoemu.ui import reporting
 
     sizes = flux, width, volume, mass, area, depth, density, scale

@@ -34,7 +34,7 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Copy a shipped rig file or plan, with its comments, to edit."""
-    from ptoemu.lab.rigs.shipped import copy_shipped, plans
+    from ptoemu.rig.shipped import copy_shipped, plans
 
     path = copy_shipped(name, out)
     report_file(path, f"Wrote {path}. Edit it, then: pto {'campaign' if name in plans() else 'run'} {path}", as_json)
@@ -56,8 +56,8 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run the control loop. Ctrl-C ramps the force out and keeps the record."""
-    from ptoemu.lab.run import Conducted
-    from ptoemu.lab.setup import Options
+    from ptoemu.runtime.run import Conducted
+    from ptoemu.runtime.setup import Options
 
     with operator(console, console_address) as desk:
         loaded = load(rig, overrides, {} if duration is None else {"loop.duration": duration})
@@ -97,7 +97,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Preflight, in still water: timing, links and sensors; with --arm, polarity, resonance and force loop."""
-    from ptoemu.lab.setup import Options
+    from ptoemu.runtime.setup import Options
     from ptoemu.ui import preflight
 
     options = Options(arm=arm, emulate=emulate, clear_fault=clear_fault)
@@ -121,7 +121,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """In still water: zero the sensors; with --arm, measure the rig's response and design its force loop."""
-    from ptoemu.lab.setup import Options
+    from ptoemu.runtime.setup import Options
     from ptoemu.ui import preflight
 
     options = Options(arm=arm, emulate=emulate, clear_fault=clear_fault)
@@ -158,9 +158,9 @@ def campaign(
 ) -> None:
     """Run a list of tests, and end with a report."""
     from ptoemu.lab.campaign.schedule import Choices
-    from ptoemu.lab.processes.workers import Workers
-    from ptoemu.lab.rigs.rig_file import parse_overrides
-    from ptoemu.lab.setup import Options
+    from ptoemu.rig.rig_file import parse_overrides
+    from ptoemu.runtime.processes.workers import Workers
+    from ptoemu.runtime.setup import Options
     from ptoemu.ui import campaign as command
 
     choices = Choices(rig, parse_overrides(overrides or []), duration, tune, full_scale)

@@ -20,7 +20,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from ptoemu.errors import InputError
 from ptoemu.records.folder import to_json
-from ptoemu.ui.console.board import ACTIONS, Board
+from ptoemu.ui.console.state import ACTIONS, Board
 
 LOOPBACK = "127.0.0.1"
 LARGEST_BODY, LARGEST_HEAD = 8192, 16_384  # bytes

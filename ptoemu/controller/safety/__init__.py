@@ -1,0 +1,1 @@
+"""What keeps the model safe: the states, the supervision, the guard and letting go."""

@@ -1,0 +1,1 @@
+"""Measuring a body's coefficients in the tank."""

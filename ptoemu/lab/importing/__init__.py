@@ -1,0 +1,1 @@
+"""Turning a solver's output into a table and a first rig file."""

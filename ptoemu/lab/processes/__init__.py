@@ -1,1 +1,0 @@
-"""The processes behind a run, and what they share."""

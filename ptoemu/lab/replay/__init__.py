@@ -1,0 +1,1 @@
+"""Feeding recorded readings through the controller."""

@@ -1,0 +1,135 @@
+"""Feeding recorded readings through the controller."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptoemu.controller.controller import Controller
+from ptoemu.errors import InputError
+from ptoemu.lab.replay.recording import SENSORS, Array, Recording, from_run
+from ptoemu.lab.replay.sensor_review import Review, review_sensors
+from ptoemu.lab.replay.table_recording import from_table
+from ptoemu.records.folder import RunFolder
+from ptoemu.records.netcdf import CHUNK
+from ptoemu.rig.assembly.build import build_controller, control_settings
+from ptoemu.rig.assembly.channels import record_layout
+from ptoemu.rig.rig import AxisSettings, load_rig
+from ptoemu.runtime.recorder import Recorder, Result
+from ptoemu.version import __version__
+
+ROUNDING = 1e-6  # by which another computer's commands may differ
+
+
+def replay(
+    rig: str | os.PathLike[str],
+    file: str | os.PathLike[str],
+    *,
+    mapping: Mapping[str, str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Replay a run folder, or a table whose columns `mapping` gives by channel. The result is a run folder too."""
+    path, target = Path(file), None if out is None else Path(out)
+    RunFolder.check_free(target)
+    ours = path.is_dir() or path.suffix.lower() == ".nc"
+    if ours and mapping:
+        raise InputError(f"{path}: is a run, whose channels are known.\nLeave --map out.")
+    loaded = load_rig(rig, overrides)
+    recording = from_run(loaded, path) if ours else from_table(loaded, path, mapping or {})
+    reviews = [
+        review_sensors(axis, recording.time, recording.readings[:, index])
+        for index, axis in enumerate(control_settings(recording.rig).values())
+    ]
+    if not ours:
+        _drop_unusable_channels(recording, reviews[0])
+    names = list(recording.rig.axes)
+    for name, review in zip(names, reviews, strict=True):
+        recording.warnings += [f"Axis {name}: {text}" if len(names) > 1 else text for text in review.findings]
+
+    # Unless it is the recorded loop over again, the force cannot answer the commands. Feedback would then only wind
+    # up, and supervision trip.
+    # The force loop depends on whether the plant was ours. Earlier releases took every plant for ours.
+    likely = recording.source != "hardware"
+    repeating = next((each for each in (likely, not likely) if ours and _repeats(recording, each)), None)
+    if not (exact := repeating is not None):
+        recording.rig = replace(recording.rig, axes={n: _open_loop(axis) for n, axis in recording.rig.axes.items()})
+        if ours and recording.version != __version__:
+            recording.warnings.append(
+                f"The commands differ from those recorded. The run was made by ptoemu {recording.version}, and this "
+                f"is {__version__}, whose controller may answer the same readings differently."
+            )
+    controller = build_controller(
+        recording.rig, [], judged=False, supervised=exact, emulated=likely if repeating is None else repeating
+    ).controller
+    layout = record_layout(
+        recording.rig, [((name,), values.ndim == 2) for name, values in recording.extras.items()], recording.meanings
+    )
+    folder = RunFolder.create(target, f"{loaded.name}_replay")
+    recorder = Recorder(folder, recording.rig, layout, "replay", recording.warnings)
+    recorder.prepare()
+    recorder.add_events([{"kind": "start", "time": 0.0, "unix_time": recording.unix_time or time.time()}])
+    difference = 0.0
+    for part, rows in _replayed(controller, recording):
+        recorder.add_events(controller.events)
+        controller.events.clear()
+        rows = np.column_stack([rows, *(values[part] for values in recording.extras.values())])
+        recorder.add_rows(rows)
+        if recording.commands is not None:
+            difference = max(difference, np.abs(layout.split(rows)["motor_command"] - recording.commands[part]).max())
+    findings = {
+        "file": str(path),
+        "max_command_difference": difference if ours else None,
+        "dead_channels": [
+            f"{name}.{channel}" if len(names) > 1 else channel
+            for name, review in zip(names, reviews, strict=True)
+            for channel in review.dead
+        ],
+        "agreement": [{"axis": n, **r.agreement} for n, r in zip(names, reviews, strict=True) if r.agreement],
+    }
+    return recorder.finish({"replay": findings})
+
+
+def _repeats(recording: Recording, emulated: bool) -> bool:
+    controller = build_controller(recording.rig, [], judged=False, emulated=emulated).controller
+    layout = record_layout(recording.rig, [])
+    assert recording.commands is not None
+    return all(
+        np.abs(layout.split(rows)["motor_command"] - recording.commands[part]).max() <= ROUNDING
+        for part, rows in _replayed(controller, recording)
+    )
+
+
+def _open_loop(axis: AxisSettings) -> AxisSettings:
+    return axis.model_copy(update={"force_loop": axis.force_loop.model_copy(update={"enabled": False})})
+
+
+def _drop_unusable_channels(recording: Recording, review: Review) -> None:
+    """The controller does better with no accelerometer or load cell than with one that is wrong."""
+    ((name, axis),) = recording.rig.axes.items()
+    if "acceleration" in review.dead:
+        start, end = review.dead["acceleration"]
+        recording.readings[(recording.time >= start) & (recording.time <= end), 0, SENSORS.index("acceleration")] = (
+            np.nan
+        )
+    elif "position" not in review.dead and review.agreement and review.agreement["agrees"] is False:
+        recording.readings[:, 0, SENSORS.index("acceleration")] = np.nan
+        review.findings.append("Fusing sensors that disagree is worse than either, so velocity is from position alone.")
+    if "force" in review.dead:
+        without = axis.sensors.model_copy(update={"force": axis.sensors.force.model_copy(update={"enabled": False})})
+        recording.rig = replace(recording.rig, axes={name: axis.model_copy(update={"sensors": without})})
+
+
+def _replayed(controller: Controller, recording: Recording) -> Iterator[tuple[slice, Array]]:
+    orders = recording.orders[::-1]
+    for first in range(0, len(recording.time), CHUNK):
+        part, rows = slice(first, first + CHUNK), []
+        for now, readings in zip(recording.time[part].tolist(), recording.readings[part].tolist(), strict=True):
+            while orders and orders[-1]["time"] <= now:
+                controller.obey(now, orders.pop())
+            rows.append((now, *controller.tick(now, readings)))
+        yield part, np.array(rows, float)

@@ -1,1 +1,0 @@
-"""Feeding what was recorded through the controller."""

@@ -1,1 +1,0 @@
-"""Figures, checks and scores from records and logs."""

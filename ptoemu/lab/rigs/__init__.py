@@ -1,1 +1,0 @@
-"""Rig files: reading, checking, scaling and writing them."""

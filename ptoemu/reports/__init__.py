@@ -1,0 +1,1 @@
+"""Plots and pages, for the command line and for Python alike."""

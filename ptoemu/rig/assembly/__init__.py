@@ -1,0 +1,1 @@
+"""Building a controller and a plant from a rig file."""

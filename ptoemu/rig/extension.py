@@ -1,0 +1,46 @@
+"""Writing a small rig file that extends the user's, which is never edited."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from ptoemu.errors import InputError
+from ptoemu.rig import scales, shipped
+from ptoemu.rig.rig import Rig
+from ptoemu.rig.rig_file import FILE_KEYS, FORMAT, OVERRIDE, merged_tables
+
+
+def write_extension(
+    rig: Rig, settings: Mapping[str, Any], target: Path, author: str, without: tuple[str, str] | None = None
+) -> None:
+    """Overrides from the command line go in too, since `settings` were found with them. All but `without`."""
+    source = shipped.locate(rig.source, Path())
+    source = source / "config.toml" if source.is_dir() else source
+    tables = merged_tables([layer for layer in rig.varied(settings).layers if layer.source == OVERRIDE])
+    for scope in (tables, *tables.get("axes", {}).values()):
+        if without and scope.get(without[0], {}).pop(without[1], None) is not None and not scope[without[0]]:
+            del scope[without[0]]
+        for table, key in (*FILE_KEYS, ("law", "folder"), ("drive", "folder")):
+            if path := scope.get(table, {}).get(key):
+                own = Path(path).parent != shipped.FOLDER
+                scope[table][key] = relative(Path(path), target.parent) if own else Path(path).stem
+        for name in {"sea", "law"} & scope.keys() if rig.scale.ratio else ():
+            scope[name][scales.FLAG] = False  # by now they are at model scale, whatever the file that is extended says
+    parent = source.stem if source.parent == shipped.FOLDER else relative(source, target.parent)
+    text = f"# Written by {author}.\n" + tomli_w.dumps({"format": FORMAT, "extends": parent} | tables)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror}).\nIt would have held:\n{text}") from None
+
+
+def relative(path: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
+    except ValueError:  # another drive letter
+        return path.resolve().as_posix()

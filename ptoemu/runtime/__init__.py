@@ -1,0 +1,1 @@
+"""Conducting one run: its processes, recorder, monitor and emulator."""

@@ -1,0 +1,116 @@
+"""A simulated run inside this process, for those who start many."""
+
+import time
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ptoemu.controller.clock import FreeClock
+from ptoemu.controller.controller import Event
+from ptoemu.controller.loop import run_loop
+from ptoemu.drivers.bench import Bench
+from ptoemu.drivers.device import Arming
+from ptoemu.drivers.own_plant import OwnPlant
+from ptoemu.errors import InputError, SettingError
+from ptoemu.records.folder import RunFolder
+from ptoemu.records.netcdf import MemoryRecord
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.processes.law_watch import LawWatch, patience_for
+from ptoemu.runtime.recorder import Recorder, Result
+from ptoemu.runtime.setup import Options, Setup, prepare, timetable
+from ptoemu.sim.faults import StallingClock
+
+HANDED_ON = 100_000  # values
+MOST_VALUES = 250_000_000  # 2 GB
+
+
+class _Notebook:
+    """Hands on what it holds each time that it is full, if there is anyone to take it."""
+
+    def __init__(self, take: Callable[["_Notebook"], None] | None = None) -> None:
+        self.values, self.events, self._take = array("d"), list[Event](), take
+        self._orders: Sequence[Event] = [{"kind": "arm"}]
+        self.produced = 0
+
+    def orders(self) -> Sequence[Event]:
+        orders, self._orders = self._orders, ()
+        return orders
+
+    def record(self, row: list[float]) -> None:
+        self.produced += 1
+        self.values.fromlist(row)
+        if self._take and len(self.values) > HANDED_ON:
+            self._take(self)
+
+    def report(self, event: Event) -> None:
+        self.events.append(event)
+
+
+def _loop(rig: Rig, setup: Setup, notebook: _Notebook) -> int:
+    faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults]
+    clock = StallingClock(FreeClock(), faults, rig.loop.rate_hz, False) if faults else FreeClock()
+    patience = patience_for(rig, realtime=False)
+    with (
+        LawWatch(patience).watching() if patience else nullcontext(),
+        _switched_on(setup.hardware) if isinstance(setup.hardware, Bench) else nullcontext(),
+    ):
+        return run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
+
+
+@contextmanager
+def _switched_on(bench: Bench) -> Iterator[None]:
+    """For a user's simulation. Real drives are never run from here, since nothing would guard them."""
+    assert isinstance(bench.tank, OwnPlant)
+    with closing(bench):
+        bench.open(Arming())
+        bench.arm(lambda: False)
+        bench.begin()
+        yield
+        bench.switch_off()
+
+
+def record_run(rig: Rig, out: Path) -> Result:
+    """The same folder as `pto run` makes."""
+    setup, began = prepare(rig, Options()), time.perf_counter()
+    recorder = Recorder(RunFolder.create(out, ""), rig, setup.layout, setup.source, setup.warnings)
+
+    def write(notebook: _Notebook) -> None:
+        recorder.add_events(notebook.events)
+        if notebook.values:
+            recorder.add_rows(np.array(notebook.values).reshape(-1, setup.layout.width))
+        del notebook.values[:], notebook.events[:]
+
+    notebook = _Notebook(write)
+    try:
+        recorder.prepare()
+        notebook.report({"kind": "start", "time": 0.0, "unix_time": time.time()})
+        due = _loop(rig, setup, notebook)
+        counts = {"due": due, "rows": notebook.produced, "wall_s": time.perf_counter() - began}
+        notebook.report({"kind": "end", "time": due * rig.period} | counts)
+        write(notebook)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}).\nMake room, then resume.") from None
+    return recorder.finish()
+
+
+@dataclass(frozen=True)
+class Simulated:
+    record: MemoryRecord
+    fault: str | None
+    warnings: list[str]
+
+
+def simulate(rig: Rig, setup: Setup | None = None) -> Simulated:
+    setup, notebook = setup or prepare(rig, Options()), _Notebook()
+    if rig.loop.ticks * setup.layout.width > MOST_VALUES:
+        longest = MOST_VALUES // setup.layout.width * rig.period
+        with rig.blaming():
+            raise SettingError("loop.duration", f"is too long to hold in memory.\nUse at most {longest:.0f} s.")
+    _loop(rig, setup, notebook)
+    fault = next((event["cause"] for event in notebook.events if event["kind"] == "fault"), None)
+    rows = np.frombuffer(notebook.values).reshape(-1, setup.layout.width)
+    return Simulated(MemoryRecord.of_rows(setup.layout, rows), fault, setup.warnings)

@@ -1,0 +1,69 @@
+"""A process of ours, which gets its job on standard input and winds down when that closes."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ptoemu.runtime.processes.exchange import Address
+from ptoemu.runtime.processes.job_control import signals_held
+
+
+class Child:
+    """A fresh interpreter. Unlike multiprocessing, it does not run the user's script a second time."""
+
+    def __init__(self, module: str, shared: Sequence[Address]) -> None:
+        command = [sys.executable, "-P", "-c", f"from {module} import main; main()"]
+        root = str(Path(__file__).resolve().parents[3])
+        search = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), root]))
+        environment = os.environ | {"PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1"}
+        # Anything that it prints goes to standard error, which leaves standard output to --json.
+        options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": 2, "env": environment}
+        if sys.platform == "win32":
+            self.process = subprocess.Popen(command, creationflags=subprocess.CREATE_NEW_PROCESS_GROUP, **options)
+            return
+        with signals_held():
+            self.process = subprocess.Popen(command, pass_fds=[address.descriptor for address in shared], **options)
+
+    def give(self, job: object) -> None:
+        assert self.process.stdin is not None
+        with suppress(BrokenPipeError):
+            self.process.stdin.write(pickle.dumps(sys.path) + pickle.dumps(job))
+            self.process.stdin.flush()
+
+    def has_ended(self, timeout: float = 0.0) -> bool:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(timeout)
+        return self.process.returncode is not None
+
+    def dismiss(self) -> None:
+        assert self.process.stdin is not None
+        with suppress(OSError):
+            self.process.stdin.close()
+        self.process.wait()
+
+
+def receive_job() -> Any:
+    try:
+        sys.path[:] = pickle.load(sys.stdin.buffer)
+        return pickle.load(sys.stdin.buffer)
+    except (EOFError, pickle.UnpicklingError):
+        sys.exit()  # the parent went away before anything began
+
+
+def watch_parent(linger: Callable[[], None] = lambda: None) -> threading.Event:
+    """Set when the parent's end of standard input has closed and `linger` has returned."""
+    gone = threading.Event()
+
+    def wait() -> None:
+        os.read(0, 1)  # unbuffered, so that it holds no lock meanwhile
+        linger()
+        gone.set()
+
+    threading.Thread(target=wait, daemon=True).start()
+    return gone

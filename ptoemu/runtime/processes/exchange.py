@@ -1,0 +1,160 @@
+"""The memory that the loop's process shares with its supervisor.
+
+Each ring has one writer and one reader, and no lock, so neither process can block the other, alive or dead.
+"""
+
+import json
+import mmap
+import os
+import struct
+import sys
+import tempfile
+import uuid
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ptoemu.errors import InputError
+from ptoemu.runtime.processes.streams import fill_closed
+
+MESSAGE_SIZE = 2048
+MESSAGES = 32
+FEWEST_ROWS = 100
+STOP, NOW, HEADER_SIZE, BEAT, PATIENCE_MS = range(_FLAGS := 5)  # words of `Exchange.flags`
+_WORDS = _FLAGS + 6  # then two counters for each ring
+_LAST_WORDS = 512  # bytes
+
+
+class Ring:
+    def __init__(self, counters: memoryview, slots: memoryview, size: int) -> None:
+        self._counters, self._slots, self._size = counters, slots, size
+        self.capacity = len(slots) // size
+
+    @property
+    def written(self) -> int:
+        return self._counters[0]
+
+    @property
+    def taken(self) -> int:
+        return self._counters[1]
+
+    @property
+    def waiting(self) -> int:
+        return self._counters[0] - self._counters[1]
+
+    def put(self, data: bytes) -> bool:
+        counters, size = self._counters, self._size
+        written = counters[0]
+        if written - counters[1] >= self.capacity:
+            return False
+        start = written % self.capacity * size
+        self._slots[start : start + size] = data
+        counters[0] = written + 1  # last, so that the reader never sees half a slot
+        return True
+
+    def peek(self) -> bytes:
+        """All that is waiting. It stays in the ring until `release`, in case the reader dies first."""
+        start = self._counters[1] % self.capacity * self._size
+        end = start + self.waiting * self._size
+        return bytes(self._slots[start:end]) + bytes(self._slots[: max(0, end - len(self._slots))])
+
+    def newest(self) -> memoryview:
+        """For an onlooker, who takes nothing out."""
+        start = (self._counters[0] - 1) % self.capacity * self._size
+        return self._slots[start : start + self._size]
+
+    def release(self, count: int) -> None:
+        self._counters[1] += count
+
+
+class MessageRing(Ring):
+    def __init__(self, counters: memoryview, slots: memoryview, size: int) -> None:
+        super().__init__(counters, slots, size)
+        self.unsent: deque[bytes] = deque(maxlen=10_000)
+
+    def flush(self) -> None:
+        while self.unsent and self.put(self.unsent[0]):
+            self.unsent.popleft()
+
+    def send(self, message: dict[str, Any]) -> None:
+        """What finds the ring full waits for the next `flush`."""
+        data = json.dumps(message).encode()
+        if len(data) > MESSAGE_SIZE:  # an escaped character takes up to 12 bytes
+            data = json.dumps({k: v[:120] if isinstance(v, str) else v for k, v in message.items()}).encode()
+        if len(data) <= MESSAGE_SIZE:
+            self.unsent.append(data.ljust(MESSAGE_SIZE))
+        self.flush()
+
+    def receive(self) -> Sequence[dict[str, Any]]:
+        if not self.waiting:
+            return ()
+        data = self.peek()
+        messages = [json.loads(data[start : start + MESSAGE_SIZE]) for start in range(0, len(data), MESSAGE_SIZE)]
+        self.release(len(messages))
+        return messages
+
+
+@dataclass(frozen=True)
+class Address:
+    """What a child process needs to map the same memory: a descriptor to inherit or, on Windows, a name."""
+
+    row_width: int
+    rows: int
+    descriptor: int = -1
+    name: str = ""
+
+    @property
+    def size(self) -> int:
+        return 8 * _WORDS + _LAST_WORDS + 2 * MESSAGES * MESSAGE_SIZE + 8 * self.row_width * self.rows
+
+    def close(self) -> None:
+        if self.descriptor >= 0:
+            os.close(self.descriptor)
+
+
+def allocate(row_width: int, rows: int) -> Address:
+    """The memory has no name in any file system, so nothing is left behind after a kill."""
+    fill_closed()
+    if sys.platform == "win32":
+        return Address(row_width, rows, name=f"ptoemu-{uuid.uuid4()}")
+    import resource
+
+    # A limit on the size of files holds for this memory too. A shorter ring then has to do.
+    if (limit := resource.getrlimit(resource.RLIMIT_FSIZE)[0]) != resource.RLIM_INFINITY:
+        rows = min(rows, (limit - Address(row_width, 0).size) // (8 * row_width))
+        if rows < FEWEST_ROWS:
+            raise InputError(f"Files are limited to {limit} bytes, which is too few for a run.\nRaise ulimit -f.")
+    if sys.platform == "linux":
+        descriptor = os.memfd_create("ptoemu")
+    else:
+        with tempfile.TemporaryFile() as file:
+            descriptor = os.dup(file.fileno())
+    address = Address(row_width, rows, descriptor)
+    os.ftruncate(descriptor, address.size)
+    return address
+
+
+class Exchange:
+    def __init__(self, address: Address) -> None:
+        if sys.platform == "win32":
+            memory = mmap.mmap(-1, address.size, tagname=address.name)
+        else:
+            # Populated now, because a page fault in a tick costs tens of microseconds.
+            memory = mmap.mmap(address.descriptor, address.size, mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0))
+        view = memoryview(memory)
+        words, rest = view[: 8 * _WORDS].cast("q"), view[8 * _WORDS :]
+        self.flags, counters = words[:_FLAGS], words[_FLAGS:]
+        self._last_words, slots = rest[:_LAST_WORDS], rest[_LAST_WORDS:]
+        messages = MESSAGES * MESSAGE_SIZE
+        self.orders = MessageRing(counters[:2], slots[:messages], MESSAGE_SIZE)
+        self.events = MessageRing(counters[2:4], slots[messages : 2 * messages], MESSAGE_SIZE)
+        self.rows = Ring(counters[4:], slots[2 * messages :], 8 * address.row_width)
+        self.row_format = struct.Struct(f"{address.row_width}d")
+
+    def leave_last_words(self, text: str) -> None:
+        """Why the loop's process will have ended, should it end now."""
+        self._last_words[:] = text.encode(errors="replace")[:_LAST_WORDS].ljust(_LAST_WORDS, b"\0")
+
+    def last_words(self) -> str:
+        return bytes(self._last_words).rstrip(b"\0").decode(errors="ignore")

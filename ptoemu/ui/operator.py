@@ -1,0 +1,138 @@
+"""The operator's place: the terminal, and the console if there is one. All that it shows goes to standard error."""
+
+import queue
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+
+from rich.console import Console
+
+from ptoemu.errors import InputError
+from ptoemu.runtime.recorder import Result
+from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.trials import StoppedError
+from ptoemu.ui import keyboard
+from ptoemu.ui.console.state import Board
+from ptoemu.ui.display import Display
+from ptoemu.ui.progress import StopRequest
+
+POLL = 0.02
+NUDGE = 1.1
+KEYS = "Keys: Escape, space or q stops; + and - nudge the first gain, ] and [ the second."
+
+
+@contextmanager
+def desk_with(console: bool, address: str | None, stop: StopRequest) -> Iterator["Desk"]:
+    board = Board(stop.ask)
+    if not (console or address):
+        yield Desk(board, stop, console=False)
+        return
+    from ptoemu.ui.console.server import serving
+
+    with serving(board, address) as (full, view_only):
+        print(f"Console:   {full}\nView only: {view_only}", file=sys.stderr, flush=True)
+        yield Desk(board, stop, console=True)
+
+
+class Desk:
+    def __init__(self, board: Board, stop: StopRequest, console: bool) -> None:
+        self.board, self.stop, self.console = board, stop, console
+        self._terminal = Console(stderr=True, highlight=False, markup=False, emoji=False)
+        self._lines: queue.SimpleQueue[str] | None = None
+        self._display: Display | None = None
+
+    def say(self, text: str) -> None:
+        self.board.message = text.strip()
+        if self._display:
+            self._display.say(text)
+        else:
+            self._terminal.print(text, soft_wrap=True)
+
+    def ask(self, words: str, answers: Sequence[str]) -> str:
+        """One of `answers`, which are "next" for Enter and else go by their first letter."""
+        by_key = {keyboard.ENTER if answer == "next" else answer[0]: answer for answer in answers}
+        self._terminal.print(words, soft_wrap=True)
+        with keyboard.single_keys(), self.board.asking(answers) as chosen:
+            while not self.stop.asked:
+                typed = (keyboard.pressed() if keyboard.is_ours() else self._piped()).lower()
+                if answer := chosen() or by_key.get(typed[:1]):
+                    return answer
+                time.sleep(POLL)
+        raise StoppedError
+
+    def _piped(self) -> str:
+        """A script's answers, one to a line. When they run out there is only the console to wait for."""
+        if self._lines is None:
+            self._lines = queue.SimpleQueue()
+            threading.Thread(target=_read_lines, args=(self._lines,), daemon=True).start()
+        with suppress(queue.Empty):
+            if line := self._lines.get_nowait():
+                return line.strip() or keyboard.ENTER
+            if not self.console:
+                self.say("Nobody is there to answer. For a campaign that runs by itself, add --wait waves.")
+                raise StoppedError
+        return ""
+
+    def follow(self, run: Conducted, step: Callable[[bool], None] = lambda _: None) -> Result:
+        """`step` is called often, and told whether the operator has said to go on."""
+        self.board.show(run)
+        self.stop.bind(run.stop)
+        self._display = display = Display(self._terminal, run)
+        try:
+            with keyboard.single_keys() if run.realtime else nullcontext(), display.shown():
+                self._watch(run, step, display)
+        except BaseException:
+            run.stop(now=False)
+            raise
+        finally:
+            self._display = None
+            result = run.wait()
+        shown = ("outcome", "verdict", "fault", "mean_power_w", "not_off")
+        self.board.ending = {key: result.summary.get(key) for key in shown}
+        return result
+
+    def _watch(self, run: Conducted, step: Callable[[bool], None], display: Display) -> None:
+        if run.realtime and keyboard.is_ours():
+            display.say(KEYS, "yellow")
+        while not run.finished:
+            keys = keyboard.pressed() if run.realtime else ""
+            for text in self._obey(run, keys):
+                display.say(text, "yellow")
+            with suppress(InputError):  # it has just ended
+                step(self.board.take_go_on() or keyboard.ENTER in keys)
+            time.sleep(POLL)
+
+    def _obey(self, run: Conducted, keys: str) -> list[str]:
+        if set(keys.lower()) & {keyboard.ESCAPE, " ", "q"}:
+            self.stop.ask()
+            return []
+        # A key that is held down repeats faster than the gains blend, so one step is taken for each look.
+        nudges = {"+": (0, 1), "=": (0, 1), "-": (0, -1), "]": (1, 1), "[": (1, -1)}
+        try:
+            return next((_nudge(run, *nudges[key]) for key in keys if key in nudges), [])
+        except InputError as error:
+            return [str(error)]
+
+
+def _nudge(run: Conducted, which: int, direction: int) -> list[str]:
+    """By a tenth. A spring, which passes through zero, goes by a twentieth of the body's."""
+    told = []
+    for name, law in run.laws.items():
+        if len(names := law.kinds()[law.kind][:-1]) > which:
+            now, model = law.gains(run.status.time)[gain := names[which]], run.setup.built.checks[name].model
+            body = {"stiffness": model.body.stiffness, "damping": model.body.inertia} if model else {}
+            stepped = gain == "stiffness" or not now
+            value = now + direction * 0.05 * body.get(gain, 1.0) if stepped else now * NUDGE**direction
+            run.set_gains(axis=name, **{gain: float(f"{value:.4g}")})
+            told.append((f"{name}: " if len(run.laws) > 1 else "") + f"{gain} {value:.4g}")
+    return [", ".join(told)] if told else []
+
+
+def _read_lines(lines: "queue.SimpleQueue[str]") -> None:
+    # Unbuffered, since a thread left waiting in a buffer would hang the interpreter's exit.
+    with suppress(OSError, ValueError, AttributeError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as source:
+        for line in source:
+            lines.put(line.decode(errors="ignore"))
+    lines.put("")
