@@ -14,7 +14,8 @@ import numpy as np
 import serial
 from command import row
 
-from ptoemu.controller.clock import LoopSettings, WallClock, keep_awake, take_priority
+from ptoemu.controller.clock import WallClock, keep_awake, take_priority
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.drivers.device import Arming, Link
 from ptoemu.rig.rig import load_rig
 from ptoemu.runtime.emulation import Emulation

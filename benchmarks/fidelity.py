@@ -21,14 +21,14 @@ class Differentiator(Estimator):
 
     def __init__(self, like: Estimator) -> None:
         super().__init__(0.0, like.gains)
-        self.sensed_age, self.once, self.twice = 0.0, 0.0, 0.0
+        self.motion, self.sensed_age, self.once, self.twice = like.motion, 0.0, 0.0, 0.0
 
     def update(self, time: float, dt: float, position: float, sensed: float) -> Motion:
         share, before = 1 - exp(-tau * 30 * dt), self.twice
         if position == position:
             self.once += share * (position - self.once)
             self.twice += share * (self.once - self.twice)
-        self.motion = Motion(time, self.once, (self.twice - before) / dt)
+        self.motion.time, self.motion.position, self.motion.velocity = time, self.once, (self.twice - before) / dt
         return self.motion
 
 
@@ -40,8 +40,8 @@ if __name__ == "__main__":
             ("Our filter, in open loop", NO_FEED_FORWARD | {"force_loop.enabled": False}),
         ):
             setup = prepare(rig := load_rig("wavestar", waves, settings, LENIENT), Options())
-            axis = setup.built.controller.axes[0]
-            axis.estimator = Differentiator(axis.estimator) if settings is PLAIN_PI else axis.estimator
+            sensing = setup.built.controller.axes[0].sensing
+            sensing.estimator = Differentiator(sensing.estimator) if settings is PLAIN_PI else sensing.estimator
             run = simulate(rig, setup)
             true = summarise(run.record, rig)["axes"][0]["true"]
             assert run.fault is None, run.fault

@@ -42,7 +42,13 @@ def controller_tick() -> Callable[[], float]:
     """On the readings of a whole simulated run, so that every part of the tick does its usual work."""
     rig = load_rig("wavestar", {"loop.duration": TICKS / 1000})
     data = simulate(rig).record.read(("time", *RAW_CHANNELS))
-    inputs = list(zip(data["time"].tolist(), np.stack([data[n] for n in RAW_CHANNELS], -1).tolist(), strict=True))
+    inputs = list(
+        zip(
+            data["time"].tolist(),
+            ([each] for each in zip(*(data[n][:, 0].tolist() for n in RAW_CHANNELS), strict=True)),
+            strict=True,
+        )
+    )
 
     def measure() -> float:
         controller = build_controller(rig, []).controller

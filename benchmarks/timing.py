@@ -10,7 +10,8 @@ import numpy as np
 import xarray as xr
 from command import pto_json, row
 
-from ptoemu.controller.clock import LoopSettings, WallClock, keep_awake, take_priority
+from ptoemu.controller.clock import WallClock, keep_awake, take_priority
+from ptoemu.controller.settings.loop import LoopSettings
 
 SECONDS, ROUNDS = 4, 7
 RATES = (5000, 10_000, 20_000)

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from ptoemu.lab.replay.replay import replay
     from ptoemu.results.export import export
     from ptoemu.runtime.recorder import Result
-    from ptoemu.runtime.run import Run, Status, run, start
+    from ptoemu.runtime.run import Run, run, start
+    from ptoemu.runtime.status import Status
 
 __all__ = ["DeviceError", "InputError", "Result", "Run", "Status", "__version__", "export", "replay", "run", "start"]
 
@@ -21,7 +22,7 @@ __all__ = ["DeviceError", "InputError", "Result", "Run", "Status", "__version__"
 _HOMES = {
     "Result": "runtime.recorder",
     "Run": "runtime.run",
-    "Status": "runtime.run",
+    "Status": "runtime.status",
     "export": "results.export",
     "replay": "lab.replay.replay",
     "run": "runtime.run",

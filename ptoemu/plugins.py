@@ -1,12 +1,15 @@
 """Loading a user's own class, which a rig file names as `module:Class`."""
 
+import ast
 import hashlib
 import importlib
+import importlib.machinery
 import importlib.util
 import inspect
 import sys
-from collections.abc import Iterable, Mapping
-from contextlib import redirect_stdout
+import sysconfig
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -26,6 +29,34 @@ def source_file(kind: str, folder: str | None) -> Path | None:
     """None for a class from an installed package."""
     path = Path(folder or "") / f"{kind.rpartition(':')[0].removesuffix('.py')}.py"
     return path if folder and path.is_file() else None
+
+
+def modules_beside(source: Path) -> list[Path]:
+    """The files in its folder that it imports, and those that they do. A package counts whole."""
+    found, waiting = dict[Path, None](), [source]
+    while waiting:
+        for name in _imported(waiting.pop()):
+            package, module = source.parent / name, source.parent / f"{name}.py"
+            files = [module] if module.is_file() else sorted(package.rglob("*.py")) if package.is_dir() else []
+            new = [path for path in files if path not in found and not _installed(name)]
+            found |= dict.fromkeys(new)
+            waiting += new
+    return list(found)
+
+
+def _imported(path: Path) -> Iterator[str]:
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                yield node.module.partition(".")[0]
+
+
+def _installed(name: str) -> bool:
+    """Then that is what gets imported, and a folder of the same name is none of the law's."""
+    libraries = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
+    return name == "ptoemu" or importlib.machinery.PathFinder.find_spec(name, libraries) is not None
 
 
 def load_class(kind: str, folder: str | None, methods: Iterable[str], keys: Mapping[str, Any]) -> Any:

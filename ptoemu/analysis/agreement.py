@@ -16,7 +16,7 @@ PERIODS_PER_WINDOW = 5
 WAVE_BAND_HZ = (0.02, 5.0)
 PEAK_OVER_NOISE = 300.0  # in power; the largest of a million bins of white noise is about 20 times their median
 LONGEST_GAP = 0.15  # of a period, that interpolation may bridge
-MOVING = 0.2  # of the liveliest window
+MOVING = 0.2  # of the largest window
 COHERENT = 0.8
 
 
@@ -57,9 +57,9 @@ def compare(time: Array, position: Array, acceleration: Array) -> Agreement:
     spectra = [_in_band(curvature[a:b], acceleration[a:b], float(step), frequency) for a, b in edges]
     gaps = [(time[i], time[i + 1]) for i in np.flatnonzero(np.diff(time) * frequency > LONGEST_GAP)]
     broken = [any(start < even[b - 1] and end > even[a] for start, end in gaps) for a, b in edges]
-    liveliest = max(max(_size(implied), _size(sensed)) for _, implied, sensed in spectra)
+    largest = max(max(_size(implied), _size(sensed)) for _, implied, sensed in spectra)
     spans = [(float(even[a]), float(even[b - 1])) for a, b in edges]
-    judged = [_judge(a, b, *spectrum, liveliest) for (a, b), spectrum in zip(spans, spectra, strict=True)]
+    judged = [_judge(a, b, *spectrum, largest) for (a, b), spectrum in zip(spans, spectra, strict=True)]
     return Agreement(
         1 / frequency, [Window(w.start, w.end, "gap") if gap else w for w, gap in zip(judged, broken, strict=True)]
     )
@@ -110,9 +110,9 @@ def _size(spectrum: Spectrum) -> float:
     return float(np.linalg.norm(spectrum))
 
 
-def _judge(start: float, end: float, omega: Array, implied: Spectrum, sensed: Spectrum, liveliest: float) -> Window:
+def _judge(start: float, end: float, omega: Array, implied: Spectrum, sensed: Spectrum, largest: float) -> Window:
     by_position, by_accelerometer = _size(implied), _size(sensed)
-    if max(by_position, by_accelerometer) <= MOVING * liveliest:
+    if max(by_position, by_accelerometer) <= MOVING * largest:
         return Window(start, end, "still")
     cross = sensed * implied.conj()
     weaker = min(by_position, by_accelerometer) / max(by_position, by_accelerometer)

@@ -11,12 +11,12 @@ from math import ceil, inf, log, sin, sqrt, tau
 import numpy as np
 from numpy.typing import NDArray
 
+from ptoemu.controller.body_model import BodyFigures
 from ptoemu.controller.filters import Section
 from ptoemu.controller.force_loop import SLOPE_SMOOTHING
-from ptoemu.controller.laws.prescribed import BodyFigures
-from ptoemu.controller.laws.transfer import bilinear
-from ptoemu.controller.sensors import Amplified
 from ptoemu.controller.settings.control import ControlSettings
+from ptoemu.controller.settings.laws.transfer import bilinear
+from ptoemu.controller.settings.sensors import Amplified
 from ptoemu.hydro.radiation import RadiationModel
 
 Matrix = NDArray[np.float64]

@@ -2,13 +2,23 @@
 
 import cmath
 from collections.abc import Sequence
+from dataclasses import dataclass
 
-from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.native import Native
 
 Modes = Sequence[tuple[complex, complex]]
 
 
-class BodyModel:
+@dataclass(frozen=True, slots=True)
+class BodyFigures(Native):
+    """The controller's rough idea of what it moves, with added mass."""
+
+    inertia: float
+    stiffness: float = 0.0
+    damping: float = 0.0
+
+
+class BodyModel(Native):
     """The body under a damper and a spring, moved by a force of our choosing."""
 
     __slots__ = ("_memory", "_modes", "position", "velocity")

@@ -4,32 +4,12 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from typing import Annotated, Protocol
+from typing import Final, Protocol
 
-from pydantic import Field
+from ptoemu.controller.settings.loop import LoopSettings
+from ptoemu.native import Native
 
-from ptoemu.settings import Settings
-
-FIFO_PRIORITY = 45  # below the kernel's interrupt threads (50), which the serial and CAN adapters need
-STALL_TOLERANCE = 0.075  # s
-
-
-class LoopSettings(Settings):
-    rate_hz: Annotated[float, Field(ge=10, le=20_000)] = 1000.0
-    duration: Annotated[float, Field(gt=0, le=86_400)] = 60.0
-    # Windows wakes from a sleep up to about half a millisecond late.
-    spin: Annotated[float, Field(ge=0, le=0.1)] = 0.001 if sys.platform == "win32" else 0.00025
-    keep_awake: bool = True
-    stall_tolerance: Annotated[float, Field(ge=0.01, le=2)] = STALL_TOLERANCE
-
-    @property
-    def longest_gap(self) -> float:
-        """For the loop and the links. It is a little longer than the drive's watchdog, which must act first."""
-        return self.stall_tolerance + 0.025
-
-    @property
-    def ticks(self) -> int:
-        return max(1, round(self.duration * self.rate_hz))
+FIFO_PRIORITY: Final = 45  # below the kernel's interrupt threads (50), which the serial and CAN adapters need
 
 
 class Clock(Protocol):
@@ -40,7 +20,7 @@ class Clock(Protocol):
         """What to record of the tick that is ending."""
 
 
-class FreeClock:
+class FreeClock(Native):
     def __init__(self) -> None:
         self._tick = -1
 
@@ -52,7 +32,7 @@ class FreeClock:
         return ()
 
 
-class WallClock:
+class WallClock(Native):
     CHANNELS = ("lateness", "compute_time")
 
     def __init__(

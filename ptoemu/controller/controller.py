@@ -1,31 +1,31 @@
 """All the axes under one clock. Readings, orders and the time go in; commands and events come out."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from math import inf
+from typing import cast
 
 from ptoemu.controller.axis import Axis
+from ptoemu.controller.events import ChangeLaw, Event, Order
+from ptoemu.controller.laws.law import Law
 from ptoemu.controller.safety.states import Reaction, State
 from ptoemu.controller.sensors import Reading
-
-Event = dict[str, Any]
-"""`kind`, `time` and whatever else the kind needs. An order is an event on its way in, so a record can replay it."""
-
-_FAULT = State.FAULT
+from ptoemu.native import Native
 
 
-class Controller:
-    def __init__(self, axes: Sequence[Axis], period: float, schedule: Iterable[Event] = ()) -> None:
-        self.axes = list(axes)
-        self.commands = [0.0] * len(self.axes)
+class Controller(Native):
+    def __init__(
+        self, axes: list[Axis], period: float, schedule: Iterable[Order], law_makers: list[Callable[[ChangeLaw], Law]]
+    ) -> None:
+        """Each of `law_makers` builds another law for its axis."""
+        self.axes, self._period, self._law_makers = axes, period, law_makers
+        self.commands = [0.0] * len(axes)
         self.events: list[Event] = []
-        self._schedule = sorted(schedule, key=lambda order: order["time"])[::-1]
-        self._states = [State.IDLE] * len(self.axes)
-        self._period = period
-        self._time: float | None = None
-
-    @property
-    def faulted(self) -> bool:
-        return _FAULT in self._states
+        self.faulted = False
+        self.inputs: dict[str, int] = {}  # the channels that laws may read, and where each is among the extras
+        self._states = [State.IDLE] * len(axes)
+        self._time, self._next_order = -inf, inf
+        self._schedule: list[Order] = []  # the next is last
+        self._arrange(list(schedule))
 
     @property
     def at_rest(self) -> bool:
@@ -35,63 +35,78 @@ class Controller:
     @property
     def waiting(self) -> bool:
         """For the waves to stop, before it lets go."""
-        return any(axis.letting_go and axis.letting_go.waiting for axis in self.axes)
+        return any(axis.letting_go.waiting for axis in self.axes)
 
-    def plan(self, order: Event) -> None:
+    def plan(self, order: Order) -> None:
         """Have an order carried out at its `time`, before any that was planned for the same moment."""
-        self._schedule = sorted([order, *self._schedule[::-1]], key=lambda each: each["time"])[::-1]
+        self._arrange([order, *self._schedule[::-1]])
 
-    def obey(self, time: float, order: Mapping[str, Any]) -> None:
-        """Carry out an order before the tick at `time`. Kinds not listed here, such as notes, are only logged."""
-        self.events.append({**order, "time": time})
-        kind = order["kind"]
+    def _arrange(self, orders: list[Order]) -> None:
+        self._schedule = sorted(orders, key=lambda order: order["time"])[::-1]
+        self._next_order = self._schedule[-1]["time"] if orders else inf
+
+    def obey(self, time: float, order: Order) -> None:
+        """Carry out an order before the tick at `time`. Remarks and anomalies are only logged."""
+        self.events.append(cast(Order, {**order, "time": time}))
+        for index, axis in enumerate(self.axes):
+            if order.get("axis") in (None, axis.name):
+                self._carry_out(order, axis, index)
+
+    def _carry_out(self, order: Order, axis: Axis, index: int) -> None:
+        if order["kind"] == "arm":
+            axis.arm()
+        elif order["kind"] == "stop" or order["kind"] == "disarm":
+            # When an offline run ends, its waves end with it.
+            axis.stop(bool(order.get("now")) or (order.get("reason") == "end" and not order.get("live")))
+        elif order["kind"] == "clear":
+            axis.clear()
+        elif order["kind"] == "trip" and not (order.get("for_another") and axis.independent):
+            name = order["reaction"]
+            axis.log.trip(order["cause"], axis.when_blind if name == "blind" else Reaction[name.upper()])
+        elif order["kind"] == "law":
+            axis.demand.change_law(self._law_makers[index](order) if order["keys"] else axis.first_law, order["gains"])
+        elif order["kind"] == "zero":
+            axis.zero(order["offsets"])
+        elif order["kind"] == "motor":
+            axis.inherit(order["heat"], order["trips"])
+        elif order["kind"] == "gains":
+            axis.demand.gains.aim(order["gains"])
+        elif order["kind"] == "freeze":
+            axis.first_law.freeze(order["frozen"])
+        elif order["kind"] == "phase" and order["phase"] == "measuring":
+            axis.first_law.freeze(True)
+
+    def show(self, extras: Sequence[float]) -> None:
+        """Give the laws this tick's values of `inputs`."""
+        channels: Mapping[str, float] = {name: extras[index] for name, index in self.inputs.items()}
         for axis in self.axes:
-            if order.get("axis") not in (None, axis.name):
-                continue
-            if kind == "arm":
-                axis.arm()
-            elif kind in ("stop", "disarm"):
-                # When an offline run ends, its waves end with it.
-                axis.stop(bool(order.get("now")) or (order.get("reason") == "end" and not order.get("live")))
-            elif kind == "clear":
-                axis.clear()
-            elif kind == "trip" and not (order.get("for_another") and axis.independent):
-                axis.trip(
-                    order["cause"],
-                    axis.when_blind if order["reaction"] == "blind" else Reaction[order["reaction"].upper()],
-                )
-            elif kind == "law":
-                axis.change_law(order)
-            elif kind == "zero":
-                axis.zero(order["offsets"])
-            elif kind == "motor":
-                axis.inherit(order["heat"], order["trips"])
-            elif kind == "gains":
-                axis.gains.aim(order["gains"])
-            elif kind == "freeze" or (kind == "phase" and order["phase"] == "measuring"):
-                axis.freeze(order.get("frozen", True))
+            axis.sensing.motion.channels = channels
 
     def tick(self, time: float, readings: Sequence[Reading]) -> list[float]:
-        """Sets `commands`, and returns each axis's channels, one axis after another."""
-        dt = self._period if self._time is None else time - self._time
+        """Sets `commands`, and returns a row: the time, and then each axis's channels."""
+        dt = time - self._time if self._time > -inf else self._period
         self._time = time
-        while self._schedule and self._schedule[-1]["time"] <= time:
+        while self._next_order <= time:
             self.obey(time, self._schedule.pop())
-        row: list[float] = []
+            self._next_order = self._schedule[-1]["time"] if self._schedule else inf
+        row = [time]
         for index, axis in enumerate(self.axes):
-            row += axis.tick(time, dt, readings[index])
+            axis.tick(time, dt, readings[index], row)
             self.commands[index] = axis.command
-            if axis.events or axis.machine.state is not self._states[index]:
-                self._changed(time, index)
+            if axis.log.events or axis.machine.state is not self._states[index]:
+                self._report(time, index)
         return row
 
-    def _changed(self, time: float, index: int) -> None:
-        axis, stamp = self.axes[index], {"time": time, "axis": self.axes[index].name}
-        self.events += [event | stamp for event in axis.events]
-        axis.events.clear()
+    def _report(self, time: float, index: int) -> None:
+        axis = self.axes[index]
+        for event in axis.log.events:
+            event["time"], event["axis"] = time, axis.name
+            self.events.append(event)
+        axis.log.events.clear()
         if (state := axis.machine.state) is not self._states[index]:
             self._states[index] = state
-            self.events.append({"kind": "state", **stamp, "state": state.name.lower()})
-            for other in self.axes if state is State.FAULT else ():
-                if not (other.independent or other.machine.fault):
-                    other.trip(f"Axis {axis.name} has a fault.", Reaction.DAMP)
+            self.faulted = State.FAULT in self._states
+            self.events.append({"kind": "state", "time": time, "axis": axis.name, "state": state.name.lower()})
+            for other in self.axes:
+                if state is State.FAULT and not (other.independent or other.machine.fault):
+                    other.log.trip(f"Axis {axis.name} has a fault.", Reaction.DAMP)

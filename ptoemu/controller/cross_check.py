@@ -6,18 +6,22 @@ wrong scale or tilt, and the drag an AC coupling or a lag. It works on means ove
 
 from dataclasses import dataclass
 from math import hypot, sqrt
+from typing import Final
 
-from ptoemu.controller import filters
+from ptoemu.controller import filter_design, filters
+from ptoemu.native import Native
 
-BLOCK = 0.02  # s
-BAND_HZ = (0.15, 2.5)
-WARMING_UP = 1.2  # s for the low-passes to forget their start
-MEMORY = 3.0  # s
-SETTLING = 0.5  # s in which a correction takes hold
-PATIENCE = 1.0  # s for which they must disagree
-TOLERANCE = 0.02
-LEAST_GAIN, MOST_GAIN, MOST_DRAG = 0.6, 1.6, 5.0
-UNEXPLAINED = 0.35  # of the acceleration; with more than this left after correcting, the accelerometer is set aside
+BLOCK: Final = 0.02  # s
+BAND_HZ: Final = (0.15, 2.5)
+WARMING_UP: Final = 1.2  # s for the low-passes to forget their start
+MEMORY: Final = 3.0  # s
+SETTLING: Final = 0.5  # s in which a correction takes hold
+PATIENCE: Final = 1.0  # s for which they must disagree
+TOLERANCE: Final = 0.02
+LEAST_GAIN: Final = 0.6
+MOST_GAIN: Final = 1.6
+MOST_DRAG: Final = 5.0
+UNEXPLAINED: Final = 0.35  # of the acceleration; with more left after correcting, the accelerometer is set aside
 
 
 def sampling_bias(period: float) -> float:
@@ -26,7 +30,7 @@ def sampling_bias(period: float) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Floors:
+class Floors(Native):
     """Below these, in the body's units and rms, there is too little to judge by."""
 
     velocity: float
@@ -34,15 +38,15 @@ class Floors:
     disagreement: float
 
 
-class CrossCheck:
+class CrossCheck(Native):
     def __init__(self, period: float, delay: float, floors: Floors) -> None:
         """`delay` is that of position behind the accelerometer."""
         self._step = step = period * max(1, round(BLOCK / period))
         self._due, self._delay, self._floors = step - 0.5 * period, delay, floors
         self._tolerance = TOLERANCE + sampling_bias(period)
         low, high = (
-            filters.low_pass(step, BAND_HZ[1], 2),
-            filters.section(step, BAND_HZ[0], filters.BUTTERWORTH, high=1.0),
+            filter_design.low_pass(step, BAND_HZ[1], 2),
+            filter_design.section(step, BAND_HZ[0], filter_design.BUTTERWORTH, high=1.0),
         )
         self._position_filter, self._sensed_filter = filters.Filter([low, low]), filters.Filter([low, low])
         self._high_passes = [filters.Filter([high]) for _ in range(3)]

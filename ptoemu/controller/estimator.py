@@ -1,30 +1,44 @@
 """The Kalman filter of the tick: fixed gains on plain floats."""
 
+from dataclasses import dataclass
 from math import inf, nan
+from typing import Final
 
 from ptoemu.controller.cross_check import MEMORY, CrossCheck
-from ptoemu.controller.filter_design import Gains
 from ptoemu.controller.motion import Motion
 from ptoemu.controller.sensors import GRAVITY, Mount
+from ptoemu.native import Native
 
-ACCELERATION_HOLD = 0.02  # s; a wave-driven acceleration changes by about a tenth of its peak in this time
-MOST_WEIGHT = 8.0  # samples that one may stand for; it is no less noisy than any other
-LONGEST_ASTRAY = 0.15  # s; no impact keeps the filter astray for this long, so it is the bias that is wrong
-RELEARNING, RELEARNING_SHARE = 1.0, 0.15  # s, and of the fast filter's gain, which whole would leave the bias noisy
-SOFT_BELT = 4.0  # times as far astray may position be on one, since friction alone stretches it
-LONGEST_COAST = 0.25  # s; beyond a quarter of a wave period a prediction is worse than a fresh start
+ACCELERATION_HOLD: Final = 0.02  # s; a wave-driven acceleration changes by about a tenth of its peak in this time
+MOST_WEIGHT: Final = 8.0  # samples that one may stand for; it is no less noisy than any other
+LONGEST_DIVERGENCE: Final = 0.15  # s; no impact keeps the residual large for this long, so it is the bias that is wrong
+RELEARNING: Final = 1.0  # s
+RELEARNING_SHARE: Final = 0.15  # of the fast filter's gain; all of it would leave the bias noisy
+SOFT_BELT: Final = 4.0  # times the usual limit on the residual, since friction alone stretches a soft belt
+LONGEST_COAST: Final = 0.25  # s; beyond a quarter of a wave period a prediction is worse than a fresh start
 
 
-class Estimator:
+@dataclass(frozen=True, slots=True)
+class Gains(Native):
+    """Corrections to each of the three states for a unit of position error."""
+
+    position: float
+    velocity: float
+    third: float
+    velocity_noise: float
+    period: float
+
+
+class Estimator(Native):
     """Fuses a delayed position with an accelerometer, and works from position alone while there is none.
 
     The states belong to the moment of the accelerometer's sample, `lag` ago. `motion` is carried forward to now.
     """
 
     __slots__ = (
-        *("_a", "_alone", "_delay", "_fused", "_lag", "_mount", "_position_age", "sensed_age", "_v", "_x"),
-        *("_held", "_jump", "_astray", "_astray_since", "_astray_at", "_relearn_until", "_coupling", "_blocked"),
-        *("_missed_at", "_widest", "compliance", "bias", "cross_check", "gains", "motion", "slack"),
+        *("_a", "_alone", "_blocked", "_coupling", "_delay", "_diverged_at", "_diverged_since", "_fused", "_held"),
+        *("_jump", "_lag", "_missed_at", "_mount", "_position_age", "_relearn_until", "_residual_limit", "_v"),
+        *("_widest", "_x", "bias", "compliance", "cross_check", "gains", "motion", "sensed_age", "slack"),
     )
 
     def __init__(
@@ -35,7 +49,7 @@ class Estimator:
         mount: Mount | None = None,
         lag: float = 0.0,
         jump: float = inf,
-        astray: float = inf,
+        residual_limit: float = inf,
         coupling: float = 0.0,
         cross_check: CrossCheck | None = None,
         compliance: float = 0.0,
@@ -44,15 +58,15 @@ class Estimator:
 
         `compliance` is the most that position may be off for each unit of the motor's force.
         """
-        self.compliance, self._widest = compliance, astray * (SOFT_BELT if compliance else 1.0)
+        self.compliance, self._widest = compliance, residual_limit * (SOFT_BELT if compliance else 1.0)
         self._coupling, self._blocked, self.cross_check = coupling, 0.0, cross_check
-        self._delay, self._lag, self._jump, self._astray = delay, lag, jump, astray
+        self._delay, self._lag, self._jump, self._residual_limit = delay, lag, jump, residual_limit
         self._alone = alone
         self.gains = self._fused = fused or alone
         self._mount = mount
         self.sensed_age = self._position_age = inf
         self._x = self._v = self._a = self._held = self.bias = 0.0
-        self._astray_since = self._astray_at = self._relearn_until = self._missed_at = -inf
+        self._diverged_since = self._diverged_at = self._relearn_until = self._missed_at = -inf
         self.slack = 0.0  # by which a spring that has not been measured may now put position off
         self.motion = Motion()
 
@@ -69,9 +83,9 @@ class Estimator:
         motion.position = self._x + 0.5 * lag * (self._v + motion.velocity)
         return motion
 
-    def allow_for(self, force: float, dt: float) -> None:
+    def allow_for(self, force: float) -> None:
         """The motor's. The allowance follows its peaks, and fades as the cross-check forgets."""
-        self.slack = max(self.compliance * abs(force), self.slack * (1.0 - dt / MEMORY))
+        self.slack = max(self.compliance * abs(force), self.slack * (1.0 - self._alone.period / MEMORY))
 
     def forget(self) -> None:
         """Begin again from the next position."""
@@ -111,12 +125,12 @@ class Estimator:
             delay = self._delay
             error = position - (x - delay * (v - 0.5 * delay * after))
             # After an impact that the accelerometer missed, the slow filter would stay wrong for half a second.
-            if astray := not -self._astray <= error <= self._astray:
+            if diverged := not -self._residual_limit <= error <= self._residual_limit:
                 # Unless it has missed something, it is trusted over a soft belt, which the fast filter would ring.
-                astray = abs(error) > self._widest + self.slack or time - self._missed_at < RELEARNING
-            if astray:
-                self._note_astray(time)
-            if astray or time < self._relearn_until:
+                diverged = abs(error) > self._widest + self.slack or time - self._missed_at < RELEARNING
+            if diverged:
+                self._note_divergence(time)
+            if diverged or time < self._relearn_until:
                 gains = self._alone
             if (gap := self._position_age + dt) > 1.5 * gains.period:
                 # It stands for the samples that were missed, which keeps the bandwidth when they come sparsely.
@@ -127,7 +141,7 @@ class Estimator:
                 self._held = 0.0
             elif time < self._relearn_until:
                 self.bias -= RELEARNING_SHARE * gains.third * error
-            elif not astray:
+            elif not diverged:
                 self.bias += gains.third * error
                 after -= gains.third * error
             x += gains.position * error
@@ -137,12 +151,12 @@ class Estimator:
             self._position_age += dt
         self._x, self._v, self._a = x, v, after
 
-    def _note_astray(self, time: float) -> None:
-        if time - self._astray_at > LONGEST_ASTRAY:
-            self._astray_since = time
-        elif time - self._astray_since > LONGEST_ASTRAY:
+    def _note_divergence(self, time: float) -> None:
+        if time - self._diverged_at > LONGEST_DIVERGENCE:
+            self._diverged_since = time
+        elif time - self._diverged_since > LONGEST_DIVERGENCE:
             self._relearn_until = time + RELEARNING
-        self._astray_at = time
+        self._diverged_at = time
 
     def _restored(self, mount: Mount, dt: float, position: float, velocity: float) -> float:
         """What the AC coupling has taken out of the reading. It comes from the estimate, so no integral can drift."""

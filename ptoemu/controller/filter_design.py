@@ -1,71 +1,45 @@
-"""Steady-state Kalman gains from sensor noise levels, worked out once before the loop starts."""
+"""The coefficients of second-order sections, worked out before the loop starts.
 
-from dataclasses import dataclass
+They are those of scipy.signal's bilinear designs. They are written out here because importing that module would add a
+second to every start, and because the search in `pto calibrate` needs them for whole arrays at once.
+"""
+
+from math import pi, sqrt, tau
 from typing import Any
 
-from ptoemu.settings import NonNegative, Positive, Settings
+from ptoemu.controller.filters import Section
+
+BUTTERWORTH = sqrt(0.5)
+HIGHEST = 0.49  # of the loop's rate; a corner cannot lie at half of it or beyond
 
 
-class EstimatorSettings(Settings):
-    bias_drift: Positive = 0.002
-    jerk: Positive = 3.0
-    stretch: NonNegative | None = None
-    compliance: NonNegative | None = None
+def _warped(hertz: Any, period: float) -> Any:
+    import numpy as np  # late, because the loop's process imports this module for `Filter` alone
+
+    warped = np.tan(pi * np.minimum(hertz * period, HIGHEST))
+    return warped if np.ndim(warped) else float(warped)
 
 
-@dataclass(frozen=True, slots=True)
-class Gains:
-    """Corrections to each of the three states for a unit of position error."""
-
-    position: float
-    velocity: float
-    third: float
-    velocity_noise: float
-    period: float
+def section(period: float, hertz: Any, ratio: Any, low: Any = 0.0, band: Any = 0.0, high: Any = 0.0) -> Section:
+    """A mix of low-, band- and high-pass that share one pair of poles. Each has a gain of 1 where it passes."""
+    k = _warped(hertz, period)
+    low, band, size = low * k * k, band * 2 * ratio * k, 1 + 2 * ratio * k + k * k
+    above = high + band + low, 2 * (low - high), high - band + low
+    return Section(*(each / size for each in (*above, 2 * (k * k - 1), 1 - 2 * ratio * k + k * k)))
 
 
-def fused_gains(period: float, delay: float, position_noise: float, acceleration_noise: float, drift: float) -> Gains:
-    """States: position, velocity and accelerometer bias. The accelerometer is the model's input."""
-    kick = (period**2 / 2 * acceleration_noise, period * acceleration_noise)
-    return _steady_state(
-        transition=[[1, period, -(period**2) / 2], [0, 1, -period], [0, 0, 1]],
-        process=[[kick[0] ** 2, kick[0] * kick[1], 0], [kick[0] * kick[1], kick[1] ** 2, 0], [0, 0, drift**2 * period]],
-        observation=[1, -delay, -(delay**2) / 2],
-        noise=position_noise,
-    )
+def notch(period: float, hertz: Any, width: Any, depth: Any = 0.0) -> Section:
+    """`width` is the damping ratio of its poles, and `depth` the gain that is left at `hertz`."""
+    return section(period, hertz, width, 1.0, depth, 1.0)
 
 
-def position_only_gains(period: float, delay: float, position_noise: float, jerk: float) -> Gains:
-    """States: position, velocity and acceleration, driven by white jerk."""
-    density = position_noise**2 * period
-    # Velocity error has a noise part, 1.5 density w^3, and a lag part, (2 jerk / w^2)^2. This w minimises their sum.
-    # The cap keeps a very quiet encoder from turning the filter into a plain difference.
-    bandwidth = min((32 / 9 * jerk**2 / density) ** (1 / 7), 0.5 / (period + abs(delay)))
-    q, t = density * bandwidth**6, period
-    return _steady_state(
-        transition=[[1, t, t**2 / 2], [0, 1, t], [0, 0, 1]],
-        process=[
-            [q * t**5 / 20, q * t**4 / 8, q * t**3 / 6],
-            [q * t**4 / 8, q * t**3 / 3, q * t**2 / 2],
-            [q * t**3 / 6, q * t**2 / 2, q * t],
-        ],
-        observation=[1, -delay, delay**2 / 2],
-        noise=position_noise,
-    )
+def low_pass(period: float, hertz: float, order: int) -> Section:
+    if order == 2:
+        return section(period, hertz, BUTTERWORTH, low=1.0)
+    k = _warped(hertz, period)
+    return Section(k / (1 + k), k / (1 + k), 0.0, (k - 1) / (1 + k), 0.0)
 
 
-def _steady_state(transition: Any, process: Any, observation: list[float], noise: float) -> Gains:
-    """Solve the Riccati equation by doubling: each pass doubles the number of filter steps taken.
-
-    Unlike an eigenvalue method, this keeps its digits when the poles crowd at 1, as they do at high rates.
-    """
-    import numpy as np  # late, because the loop's process imports this module for `Gains` alone
-
-    h, eye = np.array(observation, float), np.eye(3)
-    a, g, p = np.array(transition, float).T, np.outer(h, h), np.array(process, float) / noise**2
-    for _ in range(48):
-        w = np.linalg.inv(eye + g @ p)
-        a, g, p = a @ w @ a, g + a @ w @ g @ a.T, p + a.T @ p @ w @ a
-    gain = p @ h / (h @ p @ h + 1)
-    _, velocity_noise, _ = noise * np.sqrt(np.abs(np.diag((eye - np.outer(gain, h)) @ p)))
-    return Gains(*map(float, (*gain, velocity_noise, transition[0][1])))
+def low_pass_delay(hertz: float, order: int) -> float:
+    """Of an analog Butterworth filter at low frequencies, in s. A corner of 0 stands for no filter."""
+    return sqrt(order) / (tau * hertz) if hertz else 0.0

@@ -1,23 +1,51 @@
 """Makes the force at the load cell follow its target. Everything here is at the motor."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Final
 
-from ptoemu.controller.filters import Filter
+from ptoemu.controller.filters import Filter, Section
 from ptoemu.controller.limits import Limiter
 from ptoemu.controller.losses import Bristles, ChatterFade, Cogging
-from ptoemu.controller.tuning import Tuning
+from ptoemu.controller.sensing import Sensing
+from ptoemu.native import Native
 
-SLOPE_SMOOTHING = 4.0  # in delays; the lead then amplifies noise by a quarter at most
-MOVING_TIME = 0.5  # s over which the rod is judged to be moving or at rest
-LEARNING = 0.15  # about this share of an error in friction goes at each reversal
-MOST_LEARNT = 2.5  # times the figure given
-KNEE_IN_NOISES = 3.0  # a narrower knee would turn velocity noise into chatter
-TRIM_TIME = 1.5  # s
-MOST_TRIM = 0.35
-MOST_DAMPED = 0.045  # of the integral's authority
+SLOPE_SMOOTHING: Final = 4.0  # in delays; the lead then amplifies noise by a quarter at most
+MOVING_TIME: Final = 0.5  # s over which the rod is judged to be moving or at rest
+LEARNING: Final = 0.15  # about this share of an error in friction goes at each reversal
+MOST_LEARNT: Final = 2.5  # times the figure given
+KNEE_IN_NOISES: Final = 3.0  # a narrower knee would turn velocity noise into chatter
+TRIM_TIME: Final = 1.5  # s
+MOST_TRIM: Final = 0.35
+MOST_DAMPED: Final = 0.045  # of the integral's authority
 
 
-class GainTrim:
+@dataclass(frozen=True, slots=True)
+class Tuning(Native):
+    kp: float
+    ki: float
+    lead: float  # from the tick to the motor's force
+    filter_delay: float  # what `smoothing` and `filters` add to that
+    sensor_lag: float  # the load cell's, in all
+    sensor_delay: float  # the part of it that `sensor_filter` does not stand for
+    friction: float
+    knee: float
+    viscous: float
+    mass: float
+    compliance: float  # between the slider and the estimated motion
+    sensed_compliance: float  # between the position sensor and the estimated motion
+    motor_gain: float
+    trim: bool
+    learns_friction: bool
+    sharp_losses: bool  # whether friction and cogging are made up past the filters
+    smoothing: tuple[Section, ...]  # on the feed-forward
+    filters: tuple[Section, ...]  # on that and the PI term
+    active_damping: tuple[Section, ...]  # on the error, beside the filters
+    sensor_filter: tuple[Section, ...]  # the load cell's amplifier
+    hum: tuple[Section, ...]
+
+
+class GainTrim(Native):
     """Scales the target until the error has no part in step with it.
 
     That makes the realised damping right with no feedback at the frequencies where a rig may resonate.
@@ -45,7 +73,7 @@ class GainTrim:
         return self.share * varying
 
 
-class CommandFilters:
+class CommandFilters(Native):
     """All that a rigid rig with clean sensors does without, so that its tick can skip them at once."""
 
     __slots__ = ("_active_damping", "_filters", "_hum", "_most_damped", "_sensor", "_smoothing", "_trim", "_tuning")
@@ -83,7 +111,7 @@ class CommandFilters:
             self._trim.forget()
 
 
-class ForceLoop:
+class ForceLoop(Native):
     """Feedback on the load cell, around a feed-forward of the target and the motor's losses that leads by the delay."""
 
     __slots__ = (
@@ -110,31 +138,21 @@ class ForceLoop:
         self._integral = self._smoothed = self._moving = self._slid = 0.0
         self.friction, self._learning = tuning.friction, LEARNING * tuning.learns_friction
 
-    def command(
-        self,
-        dt: float,
-        level: float,  # fades the compensation with the ramps
-        target: float,
-        known_slope: float,  # as much of the target's rate of change as the caller can tell
-        measured: float,  # NaN without a reading
-        travel: float,
-        speed: float,
-        acceleration: float,
-        noise: float,  # of the speed
-    ) -> float:
-        tuning, filters = self.tuning, self._filters
-        lead = tuning.lead
+    def command(self, dt: float, level: float, target: float, known_slope: float, sensing: Sensing) -> float:
+        """`level` fades the compensation. `known_slope` is what the caller can tell of the target's rate of change."""
+        tuning, filters, measured = self.tuning, self._filters, sensing.measured
+        lead, acceleration = tuning.lead, sensing.acceleration
         # Only the unknown part of the slope is differenced, and pays for smoothing with lag.
         slope = known_slope + (target - self._smoothed - known_slope * dt) / (SLOPE_SMOOTHING * lead + dt)
         self._smoothed += slope * dt
 
         # The slider is ahead of the body by what the spring gives under the target.
         ahead = lead if tuning.sharp_losses else lead + tuning.filter_delay
-        speed += ahead * acceleration + tuning.compliance * slope
-        sliding = self._sliding(dt, speed, noise)
+        speed = sensing.speed + (ahead * acceleration + tuning.compliance * slope)
+        sliding = self._sliding(dt, speed, sensing.lever * sensing.estimator.gains.velocity_noise)
         drag, inertia = self.friction * sliding + tuning.viscous * speed, tuning.mass * acceleration
-        if self.cogging:
-            drag -= self.cogging.force(travel + tuning.compliance * target + ahead * speed)
+        if self.cogging is not None:
+            drag -= self.cogging.force(sensing.travel + tuning.compliance * target + ahead * speed)
 
         due = target - slope * tuning.sensor_delay
         error = filters.error(due, measured) if filters else due - measured if measured == measured else 0.0

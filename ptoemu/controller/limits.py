@@ -2,34 +2,12 @@
 
 from dataclasses import dataclass
 from math import copysign
-from typing import Annotated
 
-from pydantic import Field
-
-from ptoemu.settings import Positive, Settings
-
-FASTEST_STROKES = 20.0  # a second: the full stroke at 20 rad/s, which is faster than any wave in a tank
-FULL_FORCE_TIME = 0.05  # s from zero to limits.force at the default slew
-
-
-class LimitSettings(Settings):
-    force: Positive
-    stroke: Positive
-    continuous_force: Positive | None = None
-    thermal_time: Positive = 60.0
-    slew: Positive | None = None
-    speed: Positive | None = None
-    ramp: Annotated[float, Field(gt=0, le=600)] = 1.0
-
-    def top_speed(self) -> float:
-        return self.speed or FASTEST_STROKES * self.stroke
-
-    def top_slew(self) -> float:
-        return self.slew or self.force / FULL_FORCE_TIME
+from ptoemu.native import Native
 
 
 @dataclass(slots=True)
-class Cap:
+class Cap(Native):
     """The rating of the PTO that is emulated, as against that of the motor. It is in the body's units."""
 
     force: float
@@ -42,7 +20,7 @@ class Cap:
         return copysign(most, wanted) if self.bound else wanted
 
 
-class Limiter:
+class Limiter(Native):
     """Bounds a force and its rate of change. NaN counts as a request for zero."""
 
     __slots__ = ("_force", "_slew", "bound", "value")

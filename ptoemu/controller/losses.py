@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from math import exp, sin
+from typing import Final
 
-CHATTER_MEMORY = 0.12  # s
-MOST_TURNING = 4.0  # in Coulomb levels; one reversal is 2
+from ptoemu.native import Native
+
+CHATTER_MEMORY: Final = 0.12  # s
+MOST_TURNING: Final = 4.0  # in Coulomb levels; one reversal is 2
 
 
 @dataclass(slots=True)
-class Bristles:
+class Bristles(Native):
     """LuGre friction, as a share of its Coulomb level. It builds over a distance, and peaks at low speed."""
 
     distance: float
@@ -27,7 +30,7 @@ class Bristles:
 
 
 @dataclass(slots=True)
-class ChatterFade:
+class ChatterFade(Native):
     """Under high gains, making up for friction can feed on itself. It is faded while it turns faster than any wave."""
 
     _last: float = 0.0
@@ -42,7 +45,7 @@ class ChatterFade:
 
 
 @dataclass(slots=True)
-class Cogging:
+class Cogging(Native):
     harmonics: list[tuple[float, float, float]]  # amplitude, wavenumber, phase
     origin: float
 

@@ -4,16 +4,32 @@ Most links have no checksum, so a corrupted number must be caught here.
 """
 
 from math import inf, nan
+from typing import Final
 
 from ptoemu.controller.sensors import Calibration
+from ptoemu.native import Native
 
-CREEP = 0.01  # share of the allowance that a rejected position adds
-NOISE_MEMORY, JUDGED_EVERY = 0.2, 0.0025  # s
-NOISY = 4.0  # in squared steps of the converter
-LONGEST_STEP = 0.02  # s of a stall that are held against a sensor
+CREEP: Final = 0.01  # share of the allowance that a rejected position adds
+NOISE_MEMORY: Final = 0.2  # s
+JUDGED_EVERY: Final = 0.0025  # s
+NOISY: Final = 4.0  # in squared steps of the converter
+LONGEST_STEP: Final = 0.02  # s of a stall that are held against a sensor
 
 
-class JumpScreen:
+class Screen(Native):
+    """It passes everything."""
+
+    __slots__ = ()
+
+    def coast(self, distance: float) -> None:
+        """Follow the filter's prediction while there is no good sample, so that the next one is recognised."""
+
+    def passes(self, value: float, dt: float, gap: float) -> bool:
+        """`gap` is the time before this tick in which no sample came at all."""
+        return True
+
+
+class JumpScreen(Screen):
     """For position. A false value that persists stays rejected long enough to be a fault."""
 
     __slots__ = ("_allowed", "_last", "_noise", "_rejected", "_speed")
@@ -24,11 +40,9 @@ class JumpScreen:
         self._last, self._allowed, self._rejected = nan, noise, nan
 
     def coast(self, distance: float) -> None:
-        """Follow the filter's prediction while there is no good sample, so that the next one is recognised."""
         self._last += distance
 
     def passes(self, value: float, dt: float, gap: float) -> bool:
-        """`gap` is the time before this tick in which no sample came at all."""
         self._allowed += self._speed * gap
         # A dead encoder repeats one value, and must not be believed when the body happens to pass it.
         if value == self._rejected or abs(value - self._last) > self._allowed + self._speed * dt:
@@ -38,7 +52,7 @@ class JumpScreen:
         return True
 
 
-class SpikeScreen:
+class SpikeScreen(Screen):
     """For force, which an impact really can make jump. A jump counts once the next sample agrees."""
 
     __slots__ = ("_doubted", "_jump", "_last")
@@ -58,15 +72,13 @@ class SpikeScreen:
         return True
 
 
-class Channel:
+class Channel(Native):
     __slots__ = (
         *("_bend", "_calibration", "_gap", "_last", "_longest", "_resolution", "_roughness", "_step", "_unjudged"),
         *("lost_for", "noisy", "screen", "still_for", "trouble"),
     )
 
-    def __init__(
-        self, calibration: Calibration, screen: JumpScreen | SpikeScreen | None = None, period: float = inf
-    ) -> None:
+    def __init__(self, calibration: Calibration, screen: Screen | None = None, period: float = inf) -> None:
         self._calibration, self.screen = calibration, screen
         self._longest = max(period, LONGEST_STEP)
         self._last, self._resolution = nan, inf
@@ -80,9 +92,12 @@ class Channel:
         """Returns the jump that follows, which is not held against the sensor."""
         shift, self._calibration.offset = self._calibration.gain * (self._calibration.offset - offset), offset
         self._last += shift
-        if self.screen:
-            self.screen.coast(shift)
+        self.coast(shift)
         return shift
+
+    def coast(self, distance: float) -> None:
+        if self.screen is not None:
+            self.screen.coast(distance)
 
     def read(self, raw: float, dt: float) -> float:
         line = self._calibration

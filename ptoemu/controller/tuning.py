@@ -1,15 +1,13 @@
 """The force loop's settings as the numbers that its tick runs on."""
 
-from dataclasses import dataclass
 from math import radians, tau
 from random import Random
-from typing import Self
 
-from ptoemu.controller import filters
-from ptoemu.controller.filters import Section
+from ptoemu.controller import filter_design
+from ptoemu.controller.force_loop import Tuning
 from ptoemu.controller.losses import Bristles, Cogging
-from ptoemu.controller.sensors import SensorSettings
 from ptoemu.controller.settings.force_loop import ExcitationSettings, ForceLoopSettings
+from ptoemu.controller.settings.sensors import SensorSettings
 
 # For a rigid rig, which only our own simulator is known to be.
 PROPORTIONAL = 0.25
@@ -20,71 +18,48 @@ EXCITATION_PERIOD = 16.0  # s
 CREST = 3.0  # times its rms, at which the excitation is cut off
 
 
-@dataclass(frozen=True, slots=True)
-class Tuning:
-    kp: float
-    ki: float
-    lead: float  # from the tick to the motor's force
-    filter_delay: float  # what `smoothing` and `filters` add to that
-    sensor_lag: float  # the load cell's, in all
-    sensor_delay: float  # the part of it that `sensor_filter` does not stand for
-    friction: float
-    knee: float
-    viscous: float
-    mass: float
-    compliance: float  # between the slider and the estimated motion
-    sensed_compliance: float  # between the position sensor and the estimated motion
-    motor_gain: float
-    trim: bool
-    learns_friction: bool
-    sharp_losses: bool  # whether friction and cogging are made up past the filters
-    smoothing: tuple[Section, ...]  # on the feed-forward
-    filters: tuple[Section, ...]  # on that and the PI term
-    active_damping: tuple[Section, ...]  # on the error, beside the filters
-    sensor_filter: tuple[Section, ...]  # the load cell's amplifier
-    hum: tuple[Section, ...]
-
-    @classmethod
-    def of(cls, loop: ForceLoopSettings, sensors: SensorSettings, period: float, closed: bool) -> Self:
-        # A command is held for a tick, which on average is half a tick of delay; sampling the force adds another half.
-        lead, cell, damper = loop.command_delay(period) + 0.5 * period + loop.lag, sensors.force, loop.active_damping
-        smoothing = [filters.low_pass(period, loop.smoothing_hz, 2)] if loop.smoothing_hz else []
-        shaping = [filters.notch(period, each.hz, each.width, each.depth) for each in loop.notches or ()]
-        shaping += [filters.low_pass(period, each.hz, each.order) for each in loop.low_passes or ()]
-        delay = lead + 0.5 * period + cell.lag + period * sum(each.delay() for each in shaping)
-        slow = 0 < cell.low_pass_hz * period < 0.25  # nearer the loop's rate, an amplifier is as good as a delay
-        amplifier = [filters.low_pass(period, cell.low_pass_hz, cell.filter_order)] if slow else []
-        damping = []
-        if closed and damper and damper.hz:
-            damping = [filters.section(period, damper.hz, damper.width, 0.0, damper.band_pass, damper.high_pass)]
-        compliance = 1 / (loop.mass * (tau * loop.resonance_hz) ** 2) if loop.resonance_hz else 0.0
-        # With an encoder alone, the stretch could come only from the command, and would feed back on it.
-        alone = not (sensors.acceleration.enabled or cell.enabled)
-        return cls(
-            kp=closed * (PROPORTIONAL if loop.kp is None else loop.kp),
-            ki=closed * (INTEGRAL_TIMES_DELAY / delay if loop.ki is None else loop.ki),
-            lead=lead,
-            filter_delay=period * sum(each.delay() for each in (*smoothing, *shaping)),
-            sensor_lag=cell.lag,
-            sensor_delay=cell.lag - period * sum(each.delay() for each in amplifier),
-            friction=loop.friction,
-            knee=loop.friction_knee,
-            viscous=loop.viscous,
-            mass=loop.mass,
-            compliance=max(compliance - sensors.position.compliance * alone, 0.0),
-            sensed_compliance=sensors.position.compliance * (not alone),
-            motor_gain=loop.motor_gain,
-            trim=closed and bool(loop.trim),
-            # Where the spring gives more than the bristles do, the slider's ringing would be learnt as friction.
-            learns_friction=compliance * loop.friction <= loop.friction_distance,
-            # An accelerometer on the body hardly feels the slider ring. An encoder alone would feed that back.
-            sharp_losses=sensors.acceleration.enabled,
-            smoothing=tuple(smoothing),
-            filters=tuple(shaping),
-            active_damping=tuple(damping),
-            sensor_filter=tuple(amplifier),
-            hum=(filters.notch(period, cell.hum_hz, HUM_WIDTH),) if 0 < cell.hum_hz * period < filters.HIGHEST else (),
-        )
+def tuning_of(loop: ForceLoopSettings, sensors: SensorSettings, period: float, closed: bool) -> Tuning:
+    # A command is held for a tick, which on average is half a tick of delay; sampling the force adds another half.
+    lead, cell, damper = loop.command_delay(period) + 0.5 * period + loop.lag, sensors.force, loop.active_damping
+    smoothing = [filter_design.low_pass(period, loop.smoothing_hz, 2)] if loop.smoothing_hz else []
+    shaping = [filter_design.notch(period, each.hz, each.width, each.depth) for each in loop.notches or ()]
+    shaping += [filter_design.low_pass(period, each.hz, each.order) for each in loop.low_passes or ()]
+    delay = lead + 0.5 * period + cell.lag + period * sum(each.delay() for each in shaping)
+    slow = 0 < cell.low_pass_hz * period < 0.25  # nearer the loop's rate, an amplifier is as good as a delay
+    amplifier = [filter_design.low_pass(period, cell.low_pass_hz, cell.filter_order)] if slow else []
+    damping = []
+    if closed and damper and damper.hz:
+        damping = [filter_design.section(period, damper.hz, damper.width, 0.0, damper.band_pass, damper.high_pass)]
+    compliance = 1 / (loop.mass * (tau * loop.resonance_hz) ** 2) if loop.resonance_hz else 0.0
+    # With an encoder alone, the stretch could come only from the command, and would feed back on it.
+    alone = not (sensors.acceleration.enabled or cell.enabled)
+    return Tuning(
+        kp=closed * (PROPORTIONAL if loop.kp is None else loop.kp),
+        ki=closed * (INTEGRAL_TIMES_DELAY / delay if loop.ki is None else loop.ki),
+        lead=lead,
+        filter_delay=period * sum(each.delay() for each in (*smoothing, *shaping)),
+        sensor_lag=cell.lag,
+        sensor_delay=cell.lag - period * sum(each.delay() for each in amplifier),
+        friction=loop.friction,
+        knee=loop.friction_knee,
+        viscous=loop.viscous,
+        mass=loop.mass,
+        compliance=max(compliance - sensors.position.compliance * alone, 0.0),
+        sensed_compliance=sensors.position.compliance * (not alone),
+        motor_gain=loop.motor_gain,
+        trim=closed and bool(loop.trim),
+        # Where the spring gives more than the bristles do, the slider's ringing would be learnt as friction.
+        learns_friction=compliance * loop.friction <= loop.friction_distance,
+        # An accelerometer on the body hardly feels the slider ring. An encoder alone would feed that back.
+        sharp_losses=sensors.acceleration.enabled,
+        smoothing=tuple(smoothing),
+        filters=tuple(shaping),
+        active_damping=tuple(damping),
+        sensor_filter=tuple(amplifier),
+        hum=(filter_design.notch(period, cell.hum_hz, HUM_WIDTH),)
+        if 0 < cell.hum_hz * period < filter_design.HIGHEST
+        else (),
+    )
 
 
 def build_bristles(loop: ForceLoopSettings) -> Bristles | None:

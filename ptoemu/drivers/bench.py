@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from math import inf, nan
 from typing import Protocol
 
-from ptoemu.controller.clock import STALL_TOLERANCE
-from ptoemu.controller.controller import Event
-from ptoemu.controller.safety.guard import NOTE_INTERVAL
+from ptoemu.controller.events import Order, Trip
+from ptoemu.controller.safety.event_log import NOTE_INTERVAL
 from ptoemu.controller.sensors import Calibration, Reading
+from ptoemu.controller.settings.loop import STALL_TOLERANCE
 from ptoemu.drivers.device import Arming, Device, Drive, Goal, Link, LinkError
 from ptoemu.drivers.settings import DigitalInput
 from ptoemu.errors import DeviceError
@@ -60,7 +60,7 @@ class Bench:
         taps += [self.sync, *(signal[0] for signal in (self.trigger, self.emergency_stop) if signal)]
         self.devices: list[Device] = list(dict.fromkeys([*self.drives.values(), *(t.device for t in taps if t)]))
         self.links = list(dict.fromkeys(device.link for device in self.devices))
-        self.alarms: list[Event] = []
+        self.alarms: list[Order] = []
         self.heartbeat: Callable[[], None] | None = None
         self._opened: list[Link] = []
         self._reported: set[object] = set()
@@ -243,8 +243,8 @@ class Bench:
             for axis, reaction in reactions.items():
                 if reaction == "drive_off":
                     self.switch_off_axis(axis)
-                alarm = {"kind": "trip", "cause": cause, "reaction": reaction, "axis": axis}
-                self.alarms.append(alarm | {"for_another": True} if reaction == "damp" else dict(alarm))
+                alarm: Trip = {"kind": "trip", "cause": cause, "reaction": reaction, "axis": axis}
+                self.alarms.append({**alarm, "for_another": True} if reaction == "damp" else alarm)
 
 
 def still_on(drive: Drive) -> str:

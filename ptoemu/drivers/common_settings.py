@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
-from ptoemu.controller.clock import LoopSettings
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.settings import Settings
 
 Port = Annotated[int, Field(ge=1, le=65535)]

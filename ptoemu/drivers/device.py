@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from math import nan
 
-from ptoemu.controller.clock import LoopSettings
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.errors import DeviceError
 
 FIRST_ANSWER = 0.5  # s that a device has to show that it is there

@@ -77,7 +77,7 @@ class PluginLink(Link):
         return Timing(getattr(self._settings, "command_delay", 0.0), self._settings.input_delay, inf, "")
 
     @contextmanager
-    def _blamed(self, method: str) -> Iterator[None]:
+    def _reporting_failure(self, method: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:
@@ -88,21 +88,21 @@ class PluginLink(Link):
         return LinkError(f"{self._settings.kind} failed in {method}: {error!r}.\nCheck it and its device.")
 
     def open(self) -> None:
-        with self._blamed("open"):
+        with self._reporting_failure("open"):
             self.plugin = self._settings.load()(**(self._settings.model_extra or {}))
             simulated = self.run_time is not None
             self._advance = getattr(self.plugin, "advance", None) if simulated else None
             self._truth = getattr(self.plugin, "truth", None) if simulated else None
         if self.excitation:
-            with self._blamed("set_waves"):
+            with self._reporting_failure("set_waves"):
                 self.plugin.set_waves(self.excitation)
-        with self._blamed("open"):
+        with self._reporting_failure("open"):
             self.plugin.open()
 
     def close(self) -> None:
         with suppress(LinkError):
             self._set_outputs()
-        with self._blamed("close"):
+        with self._reporting_failure("close"):
             self.plugin.close()
 
     def collect(self, now: float) -> None:
@@ -129,7 +129,7 @@ class PluginLink(Link):
     def request(self, now: float) -> None:
         drive = self.device
         if isinstance(drive, Drive) and drive.goal is Goal.ON:
-            with self._blamed("write" if drive.ready else "enable"):
+            with self._reporting_failure("write" if drive.ready else "enable"):
                 if not drive.ready:
                     drive.off = False
                     self.plugin.enable()
@@ -137,18 +137,18 @@ class PluginLink(Link):
                 drive.ready = True
         elif isinstance(drive, Drive) and drive.goal is Goal.OFF and not drive.off:
             drive.ready = False
-            with self._blamed("disable"):
+            with self._reporting_failure("disable"):
                 self.plugin.disable()
             drive.off = True
         elif isinstance(drive, Drive) and drive.goal is Goal.HOLD and drive.ready:
             drive.ready = False
-            with self._blamed("hold"):
+            with self._reporting_failure("hold"):
                 self.plugin.hold()
         self._set_outputs()
 
     def _set_outputs(self) -> None:
         if self._levels != self.device.outputs:
             self._levels = dict(self.device.outputs)
-            with self._blamed("set_output"):
+            with self._reporting_failure("set_output"):
                 for name, level in self._levels.items():
                     self.plugin.set_output(name, level)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from ptoemu.controller.sensors import Calibrated
+from ptoemu.controller.settings.sensors import Calibrated
 from ptoemu.drivers.canopen.settings import Cia401Settings, Cia402Settings
 from ptoemu.drivers.common_settings import DriveCommon
 from ptoemu.drivers.ild1402 import LaserSettings
@@ -39,9 +39,9 @@ DeviceSettings = Annotated[
 
 
 class ChannelSettings(Calibrated):
-    """An input that is only recorded, such as a wave gauge or a mooring load."""
+    """An input for the record and for a law of your own, such as a wave gauge or a mooring load."""
 
-    source: str
+    source: str | None = None  # a simulated rig's gauge needs none
     unit: str = "1"
     measures: Literal["elevation", "mooring", "surge", "sway", "other"] = "other"
     x: float | None = None

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from math import ceil, floor
 from typing import Any
 
-from ptoemu.controller.clock import LoopSettings
-from ptoemu.controller.sensors import Sensor
 from ptoemu.controller.settings.control import ControlSettings
+from ptoemu.controller.settings.loop import LoopSettings
+from ptoemu.controller.settings.sensors import Sensor
 from ptoemu.drivers.bench import Bench, Tap
 from ptoemu.drivers.canopen.cia401 import Cia401Module
 from ptoemu.drivers.canopen.cia402 import Cia402Drive

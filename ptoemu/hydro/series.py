@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ptoemu.native import Native
+
 
 @dataclass(slots=True)
-class Series:
+class Series(Native):
     """Evenly spaced samples, read by cubic interpolation. Worked out beforehand, so that no tick waits for an FFT."""
 
     rate: float

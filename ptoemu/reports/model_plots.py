@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
 
-from ptoemu.controller.linkage import Units
+from ptoemu.controller.settings.linkage import Units
 from ptoemu.hydro.coupled import Coupled
 from ptoemu.hydro.coupled_radiation import CoupledRadiation
 from ptoemu.hydro.radiation import RadiationModel, wave_band
@@ -56,9 +56,9 @@ def fitted_table(table: Coefficients, fit: RadiationModel) -> Coefficients:
     )
 
 
-def plot_prediction(
-    axis: dict[str, Any], units: dict[str, str], efficiency: float, top: float, scale: str, target: Path
-) -> None:
+def plot_prediction(axis: dict[str, Any], units: dict[str, str], efficiency: float, scale: str, target: Path) -> None:
+    best = axis["curves"]["omega"][int(np.argmax(np.nan_to_num(np.array(axis["curves"]["resistive_power_w"], float))))]
+    top = 2.2 * max(best, axis["at_sea"]["omega"] or 0.0)
     curves = {name: np.array(values, float) for name, values in axis["curves"].items()}
     shown = curves["omega"] <= max(top, curves["omega"][3])
     panels = [

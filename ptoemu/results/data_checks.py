@@ -11,7 +11,7 @@ from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, Emulator
 from ptoemu.analysis.power import statistical_peak
 from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
 from ptoemu.analysis.series import evenly
-from ptoemu.controller.clock import LoopSettings
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.records.netcdf import Record
 
@@ -29,7 +29,7 @@ class Watched:
     axis: int | None
     label: str
     whole: bool = False  # no sample may be missing
-    lively: bool = True  # it should be moving
+    should_vary: bool = True  # it should be moving
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,9 @@ def _channels(subject: Subject) -> Iterator[Finding]:
             tally.add_again(values(chunk, each))
 
     empty = {
-        each for each, tally in health.items() if tally.missing == tally.count > 0 or (tally.constant and each.lively)
+        each
+        for each, tally in health.items()
+        if tally.missing == tally.count > 0 or (tally.constant and each.should_vary)
     }
     yield _listed("empty channels", [each.label for each in health if each in empty], "Check its cable and its source.")
     health = {each: tally for each, tally in health.items() if each not in empty}
@@ -127,12 +129,14 @@ def _channels(subject: Subject) -> Iterator[Finding]:
     stuck = [
         f"{each.label} for {tally.stuck.longest:.3g} s at {tally.stuck.at:.1f} s"
         for each, tally in health.items()
-        if each.lively and tally.stuck.longest > max(0.6 * subject.period, 10 * subject.step)
+        if each.should_vary and tally.stuck.longest > max(0.6 * subject.period, 10 * subject.step)
     ]
     yield _listed("stuck channels", stuck, "Check that sensor and its link.")
     yield _with_emulator(_gaps(clock, subject.loop), emulator)
     clipped = [
-        f"{each.label} at {rail:.4g}" for each, tally in health.items() if (rail := tally.clipped_at()) and each.lively
+        f"{each.label} at {rail:.4g}"
+        for each, tally in health.items()
+        if (rail := tally.clipped_at()) and each.should_vary
     ]
     yield _listed("clipping", clipped, "Widen that input's range.")
     beyond = [
@@ -198,7 +202,7 @@ def unscreened(subject: Subject) -> list[Finding]:
     assert subject.window is not None
     record, labels = (
         subject.record,
-        {e.variable: e.label for e in subject.watched if e.lively and e.variable not in subject.moorings},
+        {e.variable: e.label for e in subject.watched if e.should_vary and e.variable not in subject.moorings},
     )
     data = record.read(("time", *labels), *map(record.index, subject.window))
     spikes = [f"{label} at {data['time'][at]:.2f} s" for name, label in labels.items() if (at := spike_in(data[name]))]

@@ -11,7 +11,7 @@ import numpy as np
 from ptoemu.analysis.fidelity import ImpedanceFit, RmsError
 from ptoemu.analysis.power import PowerTally
 from ptoemu.analysis.series import Array, active_span, bridged, dominant_hertz, velocity_of
-from ptoemu.controller.linkage import SLIDING, TURNING, Units
+from ptoemu.controller.settings.linkage import SLIDING, TURNING, Units
 from ptoemu.errors import InputError, suggest
 from ptoemu.hydro.scaling import Froude
 from ptoemu.hydro.sea import SeaSettings
@@ -227,7 +227,9 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
         window=(start, end),
         period=period,
         watched=[
-            Watched(name, None, e.heading, lively=e.channel not in ("head", "target", "flow") and not _is_steady(e))
+            Watched(
+                name, None, e.heading, should_vary=e.channel not in ("head", "target", "flow") and not _is_steady(e)
+            )
             for name, e in names.items()
         ],
         gauges=having("elevation"),

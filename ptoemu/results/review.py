@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import ceil, inf
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ptoemu.analysis.findings import Finding, graded, judged
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import Event
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.hydro.ports import banded
 from ptoemu.records.folder import RunFolder, plain, read_json
@@ -47,21 +47,23 @@ def subject_of(record: Record, rig: Rig, summary: dict[str, Any]) -> Subject:
     waves = rig.sea.kind != "still" and rig.sea.quantity == "elevation" and bool(rig.sea.height or rig.sea.file)
     if "elevation" in record.units and rig.sea.quantity == "elevation":
         measures.setdefault("elevation", "elevation")
-    watched = [Watched(name, None, name, lively=waves and kind != "other") for name, kind in measures.items()]
+    watched = [Watched(name, None, name, should_vary=waves and kind != "other") for name, kind in measures.items()]
     for index, (name, axis) in enumerate(rig.axes.items()):
         # In waves it should move, whatever the record says. A perfect motor under no gain gives exactly no force.
         moved = waves and not (axis.law.moves() or (axis.body and axis.body.dry))
         pushed = moved and not (axis.sim.ideal and not any(axis.law.gains().values()))
-        lively = {"position": moved, "velocity": moved, "force": pushed, "power": pushed}
-        lively |= {"raw_position": moved} | ({"raw_acceleration": moved} if axis.sensors.acceleration.enabled else {})
-        lively |= {"raw_force": pushed} if axis.sensors.force.enabled else {}
-        for variable, moving in lively.items():
+        should_vary = {"position": moved, "velocity": moved, "force": pushed, "power": pushed}
+        should_vary |= {"raw_position": moved} | (
+            {"raw_acceleration": moved} if axis.sensors.acceleration.enabled else {}
+        )
+        should_vary |= {"raw_force": pushed} if axis.sensors.force.enabled else {}
+        for variable, moving in should_vary.items():
             measured = variable in ("position", "velocity") or axis.sensors.force.enabled or variable[:3] == "raw"
             label = f"{name}.{variable}" if several else variable
             watched.append(Watched(variable, index, label, variable[:3] != "raw", moving and measured))
     known = {each.variable for each in watched}
     watched += [
-        Watched(name, index, name, lively=False)
+        Watched(name, index, name, should_vary=False)
         for name in rig.analysis.thresholds.keys() & record.units.keys() - known
         for index in (range(len(rig.axes)) if record.read([name], 0, 1)[name].ndim == 2 else [None])
     ]
@@ -157,7 +159,7 @@ def _of_the_pto(record: Record, rig: Rig, summary: dict[str, Any]) -> list[Findi
 
 def check_thresholds(rig: Rig, names: Iterable[str]) -> None:
     for name in rig.analysis.thresholds.keys() - {*names, *rig.channels}:
-        with rig.blaming():
+        with rig.locating_errors():
             raise SettingError(
                 f"analysis.thresholds.{name}", f"is not a channel of the record.\n{suggest(name, names)}"
             )
@@ -201,6 +203,10 @@ class Reviewed:
     events: list[Event]
 
 
+def stored_events(folder: RunFolder) -> list[Event]:
+    return cast(list[Event], folder.read_events())
+
+
 def stored_summary(folder: RunFolder) -> dict[str, Any]:
     """A run whose summary is lost or damaged counts as interrupted."""
     with suppress(OSError, ValueError):
@@ -212,7 +218,7 @@ def stored_summary(folder: RunFolder) -> dict[str, Any]:
 def review_run(path: Path, thresholds: dict[str, list[float]] | None = None, afresh: bool = True) -> Reviewed:
     """Unless `afresh`, the stored figures are believed. Nothing in the folder is changed."""
     folder = RunFolder(path.parent if path.name == "run.nc" else path)
-    events, summary = folder.read_events(), stored_summary(folder)
+    events, summary = stored_events(folder), stored_summary(folder)
     rig = with_recorded_phases(
         load_rig(folder.config, {"analysis.thresholds": thresholds} if thresholds else {}), events
     )

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ptoemu.analysis.fidelity import ImpedanceFit, RmsError
 from ptoemu.analysis.power import PowerTally
 from ptoemu.analysis.timing import Durations
-from ptoemu.controller.laws.adaptive import AdaptiveSettings
-from ptoemu.controller.laws.common import GAINS
-from ptoemu.controller.laws.pneumatic import PneumaticLaw
-from ptoemu.controller.laws.prescribed_settings import PositionedLaw
+from ptoemu.controller.gains import GAINS
 from ptoemu.controller.safety.states import State
 from ptoemu.controller.settings.control import ControlSettings
+from ptoemu.controller.settings.laws.adaptive import AdaptiveSettings
+from ptoemu.controller.settings.laws.pneumatic import PneumaticLaw
+from ptoemu.controller.settings.laws.prescribed import PositionedLaw
 from ptoemu.errors import InputError
 from ptoemu.records.netcdf import Chunk, Record
 from ptoemu.rig.assembly.build import control_settings

@@ -7,7 +7,7 @@ from typing import Self
 
 import tomli_w
 
-from ptoemu.plugins import source_file
+from ptoemu.plugins import modules_beside, source_file
 from ptoemu.records.folder import RunFolder
 from ptoemu.rig.rig import Rig
 from ptoemu.rig.rig_file import FILE_KEYS
@@ -39,6 +39,9 @@ class Bundle:
             if own and (source := source_file(law["kind"], law.get("folder"))):
                 law["kind"] = f"{packed(source, source.stem).removesuffix('.py')}:{law['kind'].rpartition(':')[2]}"
                 del law["folder"]
+                files |= {
+                    path.relative_to(source.parent).as_posix(): path.read_bytes() for path in modules_beside(source)
+                }
         return cls(tomli_w.dumps(tables), files)
 
     def digest(self) -> str:
@@ -47,6 +50,7 @@ class Bundle:
     def unpack(self, folder: Path) -> Path:
         """Returns the rig file."""
         for name, content in self.files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         config = RunFolder(folder).config
         config.write_text(self.config, encoding="utf-8")

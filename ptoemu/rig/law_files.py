@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ptoemu.controller.laws.passive import MOST_POINTS, TableSettings, resisting_curve
-from ptoemu.controller.laws.prescribed_settings import Prescribed, RecordSettings
 from ptoemu.controller.laws.signals import Signal
+from ptoemu.controller.settings.laws.common import LawCommon
+from ptoemu.controller.settings.laws.passive import MOST_POINTS, TableSettings, resisting_curve
+from ptoemu.controller.settings.laws.prescribed import Prescribed, RecordSettings
 from ptoemu.errors import InputError, SettingError
 from ptoemu.hydro.series import Series
 from ptoemu.records.resample import read_signal
@@ -16,15 +17,17 @@ from ptoemu.records.tables import read_table
 from ptoemu.rig.rig import AxisSettings
 
 
-def force_curve(axis: AxisSettings) -> tuple[list[float], list[float]] | None:
+def with_its_curve(axis: AxisSettings) -> LawCommon:
+    """The axis's law, with a curve that is in a file read in."""
     if not (isinstance(axis.law, TableSettings) and axis.law.file):
-        return None
+        return axis.law
     table, units = read_table(Path(axis.law.file)), axis.linkage.units()[0]
     velocities = table.filled(table.named("velocity", "speed"), units.velocity)
     forces = table.filled(table.named("force", "torque", "moment"), units.force)
     if len(forces) > MOST_POINTS:
         raise InputError(f"{table.path}: has {len(forces)} points.\nGive a smooth curve of at most {MOST_POINTS}.")
-    return resisting_curve(velocities.tolist(), forces.tolist(), "law.file")
+    curve = resisting_curve(velocities.tolist(), forces.tolist(), "law.file")
+    return axis.law.model_copy(update=dict(zip(("velocities", "forces"), curve, strict=True)))
 
 
 def prescribed_signal(axis: AxisSettings) -> Signal | None:

@@ -10,11 +10,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from ptoemu.controller.clock import LoopSettings
-from ptoemu.controller.laws.common import LawCommon
-from ptoemu.controller.limits import LimitSettings
-from ptoemu.controller.linkage import Units
 from ptoemu.controller.settings.control import ControlSettings
+from ptoemu.controller.settings.laws.common import LawCommon
+from ptoemu.controller.settings.limits import LimitSettings
+from ptoemu.controller.settings.linkage import Units
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.drivers.settings import ChannelSettings, DeviceSettings, DriveSettings, SignalSettings, SimDriveSettings
 from ptoemu.drivers.wiring import Wiring
 from ptoemu.errors import InputError, SettingError, suggest
@@ -24,7 +24,7 @@ from ptoemu.hydro.sea import SeaSettings
 from ptoemu.rig import scales
 from ptoemu.rig.phases import PhaseTimes
 from ptoemu.rig.rig_file import FORMAT, OVERRIDE, Layer, override_layers, read_layers
-from ptoemu.rig.schema import all_keys, blame, validate
+from ptoemu.rig.schema import all_keys, locate_error, validate
 from ptoemu.settings import NonNegative, Positive, Settings
 from ptoemu.sim.settings import BodySettings, FreeBodySettings, SimSettings
 
@@ -123,6 +123,11 @@ class Rig:
         return tuple(dict.fromkeys(name for axis in self.axes.values() for name in axis.law.recorded()))
 
     @property
+    def gauges(self) -> dict[str, float]:
+        """Each wave gauge, and how far down-wave it is."""
+        return {name: channel.x or 0.0 for name, channel in self.channels.items() if channel.measures == "elevation"}
+
+    @property
     def flux_depth(self) -> float | None:
         return None if self.analysis.deep_water_flux else self.sea.depth
 
@@ -141,13 +146,13 @@ class Rig:
         return scales.with_full_scale(summary, self.froude(), scales.figure_units(*self.units))
 
     @contextmanager
-    def blaming(self, axis: str | None = None) -> Iterator[None]:
+    def locating_errors(self, axis: str | None = None) -> Iterator[None]:
         """Give a SettingError raised inside the name of the file that set its key."""
         try:
             yield
         except SettingError as error:
             axis = None if error.key.split(".")[0] in SharedSettings.model_fields else error.axis or axis
-            raise blame(error, _axis_layers(self.layers, axis) if axis else self.layers, self.source) from None
+            raise locate_error(error, _axis_layers(self.layers, axis) if axis else self.layers, self.source) from None
 
     def varied(self, overrides: Mapping[str, Any]) -> "Rig":
         return _from_layers(self.source, [*self.layers, *override_layers(overrides)])
@@ -165,11 +170,11 @@ class Rig:
         )
 
     def wiring(self) -> Wiring | None:
-        """None for a simulated rig, which has no use for [devices], [channels] and [signals]."""
+        """None for a simulated rig, which has no use for [devices] and [signals]."""
         simulated = [name for name, axis in self.axes.items() if axis.drive.kind == "sim"]
         if len(simulated) == len(self.axes):
             return None
-        with self.blaming():
+        with self.locating_errors():
             if simulated:
                 raise SettingError(
                     "drive.kind", '= "sim" cannot share a loop with real drives.\nUse one sort.', simulated[0]
@@ -180,7 +185,7 @@ class Rig:
     def own_plant(self) -> bool:
         """Whether a user's simulation stands behind the controller. This loads their class."""
         wiring = self.wiring()
-        with self.blaming():
+        with self.locating_errors():
             return wiring is not None and wiring.own_plant()
 
     def needs_arming(self) -> bool:

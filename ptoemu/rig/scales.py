@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
-from ptoemu.controller.linkage import Units
+from ptoemu.controller.settings.linkage import Units
 from ptoemu.errors import InputError
 from ptoemu.hydro.scaling import Froude
 from ptoemu.rig.rig_file import OVERRIDE, Layer

@@ -104,10 +104,10 @@ def validate(model: type[Model], layers: Sequence[Layer], source: str, others: S
     except ValidationError as failure:
         # A misspelt key also shows up as a missing one, and the misspelling is the news.
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        raise blame(_explain(model, error, others), layers, source) from None
+        raise locate_error(_explain(model, error, others), layers, source) from None
 
 
-def blame(error: SettingError, layers: Sequence[Layer], source: str) -> InputError:
+def locate_error(error: SettingError, layers: Sequence[Layer], source: str) -> InputError:
     for layer in reversed(layers):
         value: Any = layer.tables
         for part in error.key.split("."):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from ptoemu.controller.events import DeviceNews, Event
 from ptoemu.drivers.plugin import PluginSettings
 from ptoemu.drivers.wiring import Wiring
 from ptoemu.errors import DeviceError, InputError, SettingError
@@ -43,9 +44,9 @@ class Emulation:
         self._exchange = Exchange(self._address)
         self._child = Child("ptoemu.runtime.processes.emulator_process", [self._address])
         self._thread: threading.Thread | None = None
-        self._events: list[dict[str, Any]] = []
+        self._events: list[Event] = []
         self.time = 0.0
-        self.news: list[dict[str, Any]] = []
+        self.news: list[DeviceNews] = []
         try:
             places = {0.0, *(channel.x or 0.0 for channel in rig.channels.values())}
             elevation = {x: wave_series(rig.sea, sea_rig.loop.duration, Probe(x=x)) for x in places}
@@ -125,7 +126,7 @@ def check_replaceable(path: Path) -> None:
 
 
 def _wiring(rig: Rig) -> Wiring:
-    with rig.blaming():
+    with rig.locating_errors():
         wiring = rig.wiring()
         if wiring is None:
             others = ", ".join(name for name in shipped.names() if "-" in name)

@@ -5,13 +5,15 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
-from ptoemu.controller.laws.common import LawCommon
-from ptoemu.controller.laws.handover import LIVE_KINDS
+from ptoemu.controller.events import ChangeLaw
+from ptoemu.controller.settings.laws.common import LawCommon
+from ptoemu.controller.settings.laws.kinds import LIVE_KINDS
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.rig.assembly.gain_check import GainCheck
 from ptoemu.rig.rig_file import Layer
 from ptoemu.rig.schema import validate
 
+NUDGE = 1.1
 _KEPT = ("blend", "max_force", "max_power")  # by a new law, like the preload unless it gives one
 
 
@@ -68,7 +70,7 @@ class LiveLaw:
         past = [pair for pair in self._changes if pair[0] <= now]
         self._changes[: len(past)] = [(now, {name: value for _, each in past for name, value in each.items()})]
 
-    def changed(self, kind: str, keys: Mapping[str, Any], now: float) -> tuple["LiveLaw", dict[str, Any]]:
+    def changed(self, kind: str, keys: Mapping[str, Any], now: float) -> tuple["LiveLaw", ChangeLaw]:
         """Itself under another law, and the order that makes it so."""
         own, first = self._first.settings.law, self._first
         if kind not in self.kinds() or first.settings.hybrid:
@@ -88,9 +90,9 @@ class LiveLaw:
         if lacking := [name for name in self.kinds()[kind] if name not in {*table, "stiffness", "inertia"}]:
             raise InputError(f"set_law: {lacking[0]} is missing.\nGive each of that law's gains.")
         law = validate(type(own) if kind == own.kind else LIVE_KINDS[kind], [Layer("set_law", table)], "set_law")
-        assert first.means is not None
-        means = replace(first.means, most_damping=min(first.most_damping(), 1e300))
-        check = replace(first, settings=first.settings.model_copy(update={"law": law}), means=means)
+        assert first.rig_info is not None
+        rig_info = replace(first.rig_info, most_damping=min(first.most_damping(), 1e300))
+        check = replace(first, settings=first.settings.model_copy(update={"law": law}), rig_info=rig_info)
         try:
             check.check(law.gains(), "")
         except SettingError as error:
@@ -103,8 +105,18 @@ class LiveLaw:
             "law": kind,
             "keys": built,
             "gains": law.gains(),
-            "most_damping": means.most_damping,
+            "most_damping": rig_info.most_damping,
         }
+
+    def nudged(self, which: int, direction: int, now: float) -> tuple[str, float] | None:
+        """Its first or second gain, moved by a tenth. A spring, which passes through zero, goes by a twentieth."""
+        if len(names := self.kinds()[self.kind][:-1]) <= which:
+            return None
+        value, model = self.gains(now)[gain := names[which]], self._first.model
+        if gain != "stiffness" and value:
+            return gain, value * NUDGE**direction
+        body = {"stiffness": model.body.stiffness, "damping": model.body.inertia} if model else {}
+        return gain, value + direction * 0.05 * body.get(gain, 1.0)
 
     def stable_ranges(self, now: float) -> dict[str, tuple[float, float] | None]:
         """For each gain with the others as they are. None where that cannot be judged."""

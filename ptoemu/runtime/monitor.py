@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ptoemu.analysis.fidelity import ImpedanceFit, RmsError
-from ptoemu.controller.laws.common import GAINS
+from ptoemu.controller.gains import GAINS
 from ptoemu.controller.safety.states import State
 from ptoemu.controller.safety.supervision import LONGEST_DROPOUT
 from ptoemu.errors import InputError

@@ -1,8 +1,7 @@
 """A simulated run inside this process, for those who start many."""
 
 import time
-from array import array
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 from ptoemu.controller.clock import FreeClock
-from ptoemu.controller.controller import Event
 from ptoemu.controller.loop import run_loop
 from ptoemu.drivers.bench import Bench
 from ptoemu.drivers.device import Arming
@@ -21,36 +19,14 @@ from ptoemu.records.netcdf import MemoryRecord
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.processes.law_watch import LawWatch, patience_for
 from ptoemu.runtime.recorder import Recorder, Result
+from ptoemu.runtime.run_buffer import RunBuffer
 from ptoemu.runtime.setup import Options, Setup, prepare, timetable
 from ptoemu.sim.faults import StallingClock
 
-HANDED_ON = 100_000  # values
 MOST_VALUES = 250_000_000  # 2 GB
 
 
-class _Notebook:
-    """Hands on what it holds each time that it is full, if there is anyone to take it."""
-
-    def __init__(self, take: Callable[["_Notebook"], None] | None = None) -> None:
-        self.values, self.events, self._take = array("d"), list[Event](), take
-        self._orders: Sequence[Event] = [{"kind": "arm"}]
-        self.produced = 0
-
-    def orders(self) -> Sequence[Event]:
-        orders, self._orders = self._orders, ()
-        return orders
-
-    def record(self, row: list[float]) -> None:
-        self.produced += 1
-        self.values.fromlist(row)
-        if self._take and len(self.values) > HANDED_ON:
-            self._take(self)
-
-    def report(self, event: Event) -> None:
-        self.events.append(event)
-
-
-def _loop(rig: Rig, setup: Setup, notebook: _Notebook) -> int:
+def _loop(rig: Rig, setup: Setup, buffer: RunBuffer) -> int:
     faults = [fault for axis in rig.axes.values() for fault in axis.sim.faults]
     clock = StallingClock(FreeClock(), faults, rig.loop.rate_hz, False) if faults else FreeClock()
     patience = patience_for(rig, realtime=False)
@@ -58,7 +34,7 @@ def _loop(rig: Rig, setup: Setup, notebook: _Notebook) -> int:
         LawWatch(patience).watching() if patience else nullcontext(),
         _switched_on(setup.hardware) if isinstance(setup.hardware, Bench) else nullcontext(),
     ):
-        return run_loop(setup.built.controller, setup.hardware, clock, notebook, timetable(rig))
+        return run_loop(setup.built.controller, setup.hardware, clock, buffer, timetable(rig))
 
 
 @contextmanager
@@ -78,20 +54,20 @@ def record_run(rig: Rig, out: Path) -> Result:
     setup, began = prepare(rig, Options()), time.perf_counter()
     recorder = Recorder(RunFolder.create(out, ""), rig, setup.layout, setup.source, setup.warnings)
 
-    def write(notebook: _Notebook) -> None:
-        recorder.add_events(notebook.events)
-        if notebook.values:
-            recorder.add_rows(np.array(notebook.values).reshape(-1, setup.layout.width))
-        del notebook.values[:], notebook.events[:]
+    def write(buffer: RunBuffer) -> None:
+        recorder.add_events(buffer.events)
+        if buffer.values:
+            recorder.add_rows(np.array(buffer.values).reshape(-1, setup.layout.width))
+        del buffer.values[:], buffer.events[:]
 
-    notebook = _Notebook(write)
+    buffer = RunBuffer(write)
     try:
         recorder.prepare()
-        notebook.report({"kind": "start", "time": 0.0, "unix_time": time.time()})
-        due = _loop(rig, setup, notebook)
-        counts = {"due": due, "rows": notebook.produced, "wall_s": time.perf_counter() - began}
-        notebook.report({"kind": "end", "time": due * rig.period} | counts)
-        write(notebook)
+        buffer.report({"kind": "start", "time": 0.0, "unix_time": time.time()})
+        due = _loop(rig, setup, buffer)
+        wall = time.perf_counter() - began
+        buffer.report({"kind": "end", "time": due * rig.period, "due": due, "rows": buffer.produced, "wall_s": wall})
+        write(buffer)
     except OSError as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}).\nMake room, then resume.") from None
     return recorder.finish()
@@ -105,12 +81,12 @@ class Simulated:
 
 
 def simulate(rig: Rig, setup: Setup | None = None) -> Simulated:
-    setup, notebook = setup or prepare(rig, Options()), _Notebook()
+    setup, buffer = setup or prepare(rig, Options()), RunBuffer()
     if rig.loop.ticks * setup.layout.width > MOST_VALUES:
         longest = MOST_VALUES // setup.layout.width * rig.period
-        with rig.blaming():
+        with rig.locating_errors():
             raise SettingError("loop.duration", f"is too long to hold in memory.\nUse at most {longest:.0f} s.")
-    _loop(rig, setup, notebook)
-    fault = next((event["cause"] for event in notebook.events if event["kind"] == "fault"), None)
-    rows = np.frombuffer(notebook.values).reshape(-1, setup.layout.width)
+    _loop(rig, setup, buffer)
+    fault = next((event["cause"] for event in buffer.events if event["kind"] == "fault"), None)
+    rows = np.frombuffer(buffer.values).reshape(-1, setup.layout.width)
     return Simulated(MemoryRecord.of_rows(setup.layout, rows), fault, setup.warnings)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import End, Event, Fault, Start
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.netcdf import FORMAT, Layout, Record, RecordWriter, create_record
-from ptoemu.results.review import checked_summary, with_recorded_phases
+from ptoemu.results.review import checked_summary, stored_events, with_recorded_phases
 from ptoemu.rig.assembly.channels import force_sources
 from ptoemu.rig.bundle import Bundle
 from ptoemu.rig.rig import Rig
@@ -44,7 +44,7 @@ class Recorder:
         self.folder = folder
         self.history: MotorHistory | None = None
         self.warnings = list(dict.fromkeys(warnings))
-        self.fault: Event | None = None
+        self.fault: Fault | None = None
         self._latched: dict[str | None, str] = {}  # by axis; replaced whole, since another thread reads it
         self._anomalies = 0
         self._disk_failed = False
@@ -58,9 +58,9 @@ class Recorder:
         self._waits: dict[str | None, str] = {}  # by axis, while it waits to let go
         self._rig, self._layout, self._source = rig, layout, source
         self._writer: RecordWriter | None = None
-        self._start: Event = {}
+        self._start: Start = {"kind": "start", "unix_time": 0.0}
         self._last_time = 0.0
-        self._end: Event | None = None
+        self._end: End | None = None
         self._stop_reason: str | None = None
 
     @property
@@ -116,7 +116,7 @@ class Recorder:
 
     def take_over(self, exchange: Exchange) -> None:
         """Finish the folder from the loop's own process, once the force is off and the supervisor is gone."""
-        for event in self.folder.read_events():
+        for event in stored_events(self.folder):
             self._note(event)
         if exchange.flags[HEADER_SIZE]:
             self._writer = RecordWriter(self.folder.record, self._layout, exchange.flags[HEADER_SIZE])
@@ -127,7 +127,8 @@ class Recorder:
     def add_late(self, event: Event) -> None:
         """Something that the loop could not report itself."""
         with suppress(OSError):
-            self.add_events([event | {"time": self._last_time}])
+            event["time"] = self._last_time
+            self.add_events([event])
 
     def disk_failed(self, error: OSError) -> None:
         """Write no more rows, and give up the reserve for the words that say why."""
@@ -202,7 +203,7 @@ class Recorder:
         elif event["kind"] == "fault":
             named = len(self._rig.axes) > 1 and "axis" in event
             cause: str = f"Axis {event['axis']}: {event['cause']}" if named else event["cause"]
-            self.fault = self.fault or event | {"cause": cause}
+            self.fault = self.fault or {**event, "cause": cause}
             self.reaction = event.get("reaction")
             self._trips += self.latched is None
             most = min(axis.safety.most_trips for axis in self._rig.axes.values())

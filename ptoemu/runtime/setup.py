@@ -11,9 +11,9 @@ from ptoemu.errors import DeviceError
 from ptoemu.records.netcdf import Layout
 from ptoemu.results.review import check_thresholds
 from ptoemu.rig.assembly.assumptions import refuse_simulated_calibration
-from ptoemu.rig.assembly.bodies import build_simulator, simulated_axes
+from ptoemu.rig.assembly.bodies import build_simulator, simulated_axes, simulated_gauges
 from ptoemu.rig.assembly.build import Built, build_controller
-from ptoemu.rig.assembly.channels import Group, check_channel_names, record_layout
+from ptoemu.rig.assembly.channels import Group, check_channel_names, law_inputs, record_layout
 from ptoemu.rig.assembly.own_plant import build_own_plant
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.emulation import Emulation, pointed
@@ -89,7 +89,7 @@ def prepare(rig: Rig, options: Options) -> Setup:
 
 def _assemble(rig: Rig, options: Options) -> Setup:
     for name, axis in rig.axes.items():
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             axis.limited()
     warnings = [
         f"{key} has an entry at {entry.at:g} s, which is after the end of the run."
@@ -102,9 +102,9 @@ def _assemble(rig: Rig, options: Options) -> Setup:
         for entry in entries
         if entry.at >= rig.loop.duration and not options.emulation
     ]
-    with rig.blaming():
+    with rig.locating_errors():
+        check_channel_names(rig)
         if wiring := rig.wiring():
-            check_channel_names(rig)
             check_rate(wiring, rig.period)
     check_thresholds(rig, [*CHANNELS, *TRUE_CHANNELS, *rig.law_channels, "elevation"])
     if (source := source_of(rig, options)) == "hardware":
@@ -112,18 +112,20 @@ def _assemble(rig: Rig, options: Options) -> Setup:
     built = build_controller(rig, warnings, emulated=source == "emulator")
     arming = None if options.watch else Arming()
     if wiring is None and not options.emulate:
-        simulator = build_simulator(rig, warnings)
-        layout = _layout(rig, [(("elevation",), False), (TRUE_CHANNELS, True)], options.realtime)
+        simulator, gauges = build_simulator(rig, warnings), list(simulated_gauges(rig))
+        built.controller.inputs = law_inputs(rig, gauges)
+        layout = _layout(rig, [(gauges, False), (TRUE_CHANNELS, True)], options.realtime)
         return Setup(built, simulator, layout, source, options.realtime, arming, warnings)
 
     groups: list[Group] = [(list(rig.channels), False)]
+    built.controller.inputs = law_inputs(rig, list(rig.channels))
     if wiring and source == "simulator":
         bench, recorded = build_own_plant(rig, wiring, built.hydrodynamics, warnings)
         layout = _layout(rig, groups + recorded, options.realtime)
         return Setup(built, bench, layout, source, options.realtime, arming, warnings, wiring)
 
     emulation, remote, realtime = None, None, True
-    with rig.blaming():
+    with rig.locating_errors():
         if options.emulate:
             emulation = Emulation(rig, None, warnings)
         if host := emulation or options.emulation:
@@ -151,7 +153,7 @@ def check_runnable(rig: Rig, options: Options) -> None:
     if options.emulate and (wiring := rig.wiring()):
         build_controller(rig, [])
         simulated_axes(rig, rig.period, [])
-        with rig.blaming():
+        with rig.locating_errors():
             check_rate(wiring, rig.period)
     else:
         _assemble(rig, options)

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ptoemu.analysis.findings import Finding
 from ptoemu.controller.axis import RAW_CHANNELS
-from ptoemu.controller.laws.prescribed import BodyFigures
-from ptoemu.controller.laws.prescribed_settings import HybridSettings
+from ptoemu.controller.body_model import BodyFigures
 from ptoemu.controller.safety.supervision import CHECK_ADVICE
+from ptoemu.controller.settings.laws.prescribed import HybridSettings
 from ptoemu.drivers.bench import Bench
 from ptoemu.drivers.wiring import ROLES, check_rate
 from ptoemu.errors import InputError
@@ -114,7 +114,7 @@ class Trials:
         self._current: Run | None = None
         self._stopped = False
         self.forces = {name: self._low_force(name, force) for name in rig.axes}
-        with self.rig.blaming():
+        with self.rig.locating_errors():
             if self.wiring:
                 check_rate(self.wiring, rig.period)
             if self.wiring and not options.emulate:
@@ -188,7 +188,7 @@ class Trials:
 
     def _low_force(self, name: str, asked: float | None) -> float:
         axis = self.rig.axes[name]
-        with self.rig.blaming(name):
+        with self.rig.locating_errors(name):
             limits = axis.limited()
         room = limits.force - abs(axis.law.preload) / axis.lever
         if asked is not None:

@@ -13,12 +13,13 @@ from ptoemu.controller.linkage import Linkage
 from ptoemu.hydro.coupled_radiation import CoupledRadiation
 from ptoemu.hydro.sea import Array
 from ptoemu.hydro.series import Series
+from ptoemu.native import Native
 from ptoemu.sim.plant import Actuated
 from ptoemu.sim.settings import ActuatorSettings
 
 
 @dataclass(frozen=True)
-class Structure:
+class Structure(Native):
     """Over the modes. Those in the water come first."""
 
     inertia: Array
@@ -28,7 +29,7 @@ class Structure:
     ports: Array  # (port, mode): each PTO's position, from the modes'
 
 
-class CoupledBodies:
+class CoupledBodies(Native):
     """The trapezoidal rule, with each step's end left open for the ports to settle with their own forces."""
 
     def __init__(

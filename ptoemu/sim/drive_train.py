@@ -4,13 +4,14 @@ It stands around a plant, lone or coupled, whose own motor it makes a plain sour
 """
 
 from math import copysign, exp, radians, sin, tau
+from typing import Final
 
 from ptoemu.sim.plant import Actuated
 from ptoemu.sim.settings import ActuatorSettings
 
-RADIANS_PER_STEP = 0.4  # of the fastest ringing; the integrator then has its frequency within 0.7 %
-LONGEST_STEP = 0.00025  # s; short against the time in which friction reverses, and against a sensor's filter
-HOLDING_BANDWIDTH = 300.0  # rad/s, of a drive's own loop around a slider on a spring
+RADIANS_PER_STEP: Final = 0.4  # of the fastest ringing; the integrator then has its frequency within 0.7 %
+LONGEST_STEP: Final = 0.00025  # s; short against the time in which friction reverses, and against a sensor's filter
+HOLDING_BANDWIDTH: Final = 300.0  # rad/s, of a drive's own loop around a slider on a spring
 
 
 def body_side(actuator: ActuatorSettings) -> ActuatorSettings:

@@ -3,43 +3,23 @@
 import time
 from collections.abc import Sequence
 from math import inf
-from typing import Literal
+from typing import Final
 
 from ptoemu.controller.clock import Clock
-from ptoemu.settings import NonNegative, Positive, Settings
+from ptoemu.native import Native
+from ptoemu.sim.settings import Fault
 
-SPIKE = 0.03  # at the motor, in m or rad
-DEFAULT_STALL = 0.5  # s
-
-
-class Fault(Settings):
-    at: NonNegative
-    kind: Literal[
-        "position_frozen",
-        "position_lost",
-        "position_spike",
-        "position_reversed",
-        "acceleration_lost",
-        "acceleration_reversed",
-        "force_lost",
-        "force_reversed",
-        "motor_reversed",
-        "link_lost",
-        "drive_fault",
-        "stall",
-        "emergency_stop",
-        "daq_reset",
-    ]
-    duration: Positive | None = None
+SPIKE: Final = 0.03  # at the motor, in m or rad
+DEFAULT_STALL: Final = 0.5  # s
 
 
-class Faults:
+class Faults(Native):
     """`active` holds the kinds in force. With no duration a fault lasts, but a spike is one sample."""
 
     def __init__(self, faults: Sequence[Fault]) -> None:
         self.active: set[str] = set()
         self._faults, self.planned = list(faults), bool(faults)
-        self._next_change = -inf
+        self._next_change, self._now = -inf, 0.0
 
     def update(self, now: float) -> None:
         if now >= self._next_change:
@@ -58,7 +38,7 @@ class Faults:
         return True
 
 
-class StallingClock:
+class StallingClock(Native):
     """Makes the loop miss its ticks: by really sleeping in real time, and otherwise by passing over them."""
 
     def __init__(self, clock: Clock, faults: Sequence[Fault], rate: float, realtime: bool) -> None:

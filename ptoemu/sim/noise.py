@@ -2,13 +2,16 @@
 
 from math import tau
 from random import Random
+from typing import Final
 
 import numpy as np
 
-BATCH = 256  # pairs; few enough that no tick in real time notices
+from ptoemu.native import Native
+
+BATCH: Final = 256  # pairs; few enough that no tick in real time notices
 
 
-class Noise:
+class Noise(Native):
     """The same numbers as `random.Random(seed).gauss` gives, so that a rig's seed keeps its meaning."""
 
     __slots__ = ("_uniform", "waiting")

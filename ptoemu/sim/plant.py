@@ -2,21 +2,21 @@
 
 import cmath
 import math
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from ptoemu.controller.linkage import Linkage
 from ptoemu.hydro.series import Series
+from ptoemu.native import Native
 from ptoemu.sim.settings import ActuatorSettings, BodySettings
 
 if TYPE_CHECKING:
     from ptoemu.hydro.radiation import RadiationModel
 
-HOLDING_BANDWIDTH = 60.0  # rad/s
-LONGEST_STEP = 0.001  # s, whatever the loop's rate
+HOLDING_BANDWIDTH: Final = 60.0  # rad/s
+LONGEST_STEP: Final = 0.001  # s, whatever the loop's rate
 
 
-class Actuated(ABC):
+class Actuated(Native):
     """`force` is what the PTO applies to the body, and what a load cell would see. The end stops bear on the body."""
 
     def __init__(
@@ -49,9 +49,9 @@ class Actuated(ABC):
         mass = self.inertia / self.lever**2
         return mass * HOLDING_BANDWIDTH * (HOLDING_BANDWIDTH * (setpoint - self.travel) - 2 * self.speed)
 
-    @abstractmethod
     def step(self, command: float, linear: bool = False) -> None:
         """Advance with `command` (at the motor) held over the step or, if `linear`, reached at its end."""
+        raise NotImplementedError
 
 
 class Plant(Actuated):

@@ -4,15 +4,18 @@ from collections import deque
 from dataclasses import replace
 from math import nan, radians, sin, tau
 
-from ptoemu.controller.filters import Filter, Section, low_pass
-from ptoemu.controller.sensors import Reading, SensorSettings
+from ptoemu.controller.filter_design import low_pass
+from ptoemu.controller.filters import Filter, Section
+from ptoemu.controller.sensors import Reading
+from ptoemu.controller.settings.sensors import SensorSettings
+from ptoemu.native import Native
 from ptoemu.sim.faults import SPIKE, Faults
 from ptoemu.sim.noise import Noise
 from ptoemu.sim.plant import Actuated
 from ptoemu.sim.settings import SimSensorSettings
 
 
-class SimulatedSensors:
+class SimulatedSensors(Native):
     """Noise, a delay and a bias, which cost little to simulate."""
 
     def __init__(

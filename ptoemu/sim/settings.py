@@ -7,7 +7,6 @@ from pydantic import Field, model_validator
 
 from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative, Positive, Seed, Settings
-from ptoemu.sim.faults import Fault
 
 GainError = Annotated[float, Field(gt=-1, le=1000)]
 _PLAIN = ("position_noise", "position_delay", "acceleration_noise", "acceleration_bias", "force_noise")
@@ -136,6 +135,27 @@ class EmulatedDriveSettings(Settings):
     forced_bits: Annotated[int, Field(ge=0, le=0xFFFF)] | None = None
     warn_word: Annotated[int, Field(ge=0, le=0xFFFF)] = 0
     missing_objects: list[int] = Field(default_factory=list)
+
+
+class Fault(Settings):
+    at: NonNegative
+    kind: Literal[
+        "position_frozen",
+        "position_lost",
+        "position_spike",
+        "position_reversed",
+        "acceleration_lost",
+        "acceleration_reversed",
+        "force_lost",
+        "force_reversed",
+        "motor_reversed",
+        "link_lost",
+        "drive_fault",
+        "stall",
+        "emergency_stop",
+        "daq_reset",
+    ]
+    duration: Positive | None = None
 
 
 class SimSettings(Settings):

@@ -3,18 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, nan
+from typing import Final
 
-from ptoemu.controller.clock import LoopSettings
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import Order
 from ptoemu.controller.sensors import Reading
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.drivers.canopen.settings import can_watchdog
 from ptoemu.hydro.series import Series
+from ptoemu.native import Native
 from ptoemu.sim.faults import Faults
 from ptoemu.sim.plant import Actuated
 from ptoemu.sim.sensors import SimulatedSensors
 
-TRUE_CHANNELS = ("true_position", "true_velocity", "true_force")
-_STOPS_THE_DRIVE = {
+TRUE_CHANNELS: Final = ("true_position", "true_velocity", "true_force")
+_STOPS_THE_DRIVE: Final = {
     "drive_fault": "The drive reports a fault.",
     "emergency_stop": "The emergency stop is pressed.",
     "daq_reset": "The link's DAQ was reset.",
@@ -22,7 +24,7 @@ _STOPS_THE_DRIVE = {
 
 
 @dataclass(slots=True)
-class SimulatedAxis:
+class SimulatedAxis(Native):
     """A real actuator gets each command one tick late. An ideal one moves evenly to it over that tick."""
 
     plant: Actuated
@@ -59,13 +61,13 @@ class SimulatedAxis:
             self._applied = self.written
 
 
-class Simulator:
-    def __init__(self, axes: Mapping[str, SimulatedAxis], elevation: Series, loop: LoopSettings) -> None:
+class Simulator(Native):
+    def __init__(self, axes: Mapping[str, SimulatedAxis], gauges: list[Series], loop: LoopSettings) -> None:
         self.axes = axes
         self._in_order = list(axes.values())
         self._faulty = [(name, axis) for name, axis in axes.items() if axis.faults.planned]
-        self.alarms: list[Event] = []
-        self._elevation = elevation
+        self.alarms: list[Order] = []
+        self._gauges = gauges
         self._rate = loop.rate_hz
         # The simulated drive is as well set up as a CAN drive.
         self._watchdog, self._link_timeout = can_watchdog(loop), loop.longest_gap
@@ -110,8 +112,10 @@ class Simulator:
         self.axes[axis].off = True
 
     def extras(self) -> Sequence[float]:
-        """The elevation, then TRUE_CHANNELS for each axis."""
-        values = [self._elevation.at(self._tick / self._rate)]
+        """The gauges, then TRUE_CHANNELS for each axis."""
+        values: list[float] = []
+        for gauge in self._gauges:
+            values.append(gauge.at(self._tick / self._rate))
         for axis in self._in_order:
             values += axis.truth()
         return values

@@ -8,23 +8,39 @@ from typing import Annotated
 import typer
 
 from ptoemu.errors import DeviceError, InputError
+from ptoemu.native import COMPILED
 from ptoemu.runtime.processes.streams import outlast_readers
-from ptoemu.ui.commands import model, records, rig
+from ptoemu.ui.commands import (
+    calibrate,
+    campaign,
+    check,
+    emulate,
+    export,
+    hydro,
+    identify,
+    init,
+    predict,
+    replay,
+    report,
+    run,
+    score,
+    tune,
+)
 from ptoemu.ui.commands.common import FAILED, REFUSED
 from ptoemu.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    *(rig.init, rig.run, rig.emulate, rig.check, rig.calibrate, rig.campaign),
-    *(model.hydro, model.predict, model.identify, model.tune),
-    *(records.replay, records.export, records.report, records.score),
+    *(init.init, run.run, emulate.emulate, check.check, calibrate.calibrate, campaign.campaign),
+    *(hydro.hydro, predict.predict, identify.identify, tune.tune),
+    *(replay.replay, export.export, report.report, score.score),
 ):
     app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"ptoemu {__version__}")
+        print(f"ptoemu {__version__} ({'compiled' if COMPILED else 'pure Python'})")
         raise typer.Exit
 
 

@@ -11,7 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.text import Text
 
-from ptoemu.runtime.run import Conducted, Status
+from ptoemu.runtime.run import Run
+from ptoemu.runtime.status import Status
 
 REFRESH = 0.1
 LOG_INTERVAL = 5.0  # s between lines where standard error is a file
@@ -20,7 +21,7 @@ LOG_INTERVAL = 5.0  # s between lines where standard error is a file
 class Display:
     """It draws from a thread of its own, so that a stuck terminal or pipe holds up neither keys nor phases."""
 
-    def __init__(self, terminal: Console, run: Conducted) -> None:
+    def __init__(self, terminal: Console, run: Run) -> None:
         self._terminal, self._run = terminal, run
         self._news = queue.SimpleQueue[Text]()
         self._told: set[str] = set()
@@ -59,7 +60,7 @@ class Display:
     def _print_news(self) -> None:
         run = self._run
         for text in run.warnings if run.realtime else ():
-            if not (run.finished or text in self._told or run.was_announced(text)):
+            if not (run.finished or text in self._told or run.session.announcer.has_said(text)):
                 self._told.add(text)
                 self.say(text, "yellow")
         while not self._news.empty():

@@ -11,40 +11,39 @@ from rich.console import Console
 
 from ptoemu.errors import InputError
 from ptoemu.runtime.recorder import Result
-from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.run import Run
 from ptoemu.runtime.trials import StoppedError
 from ptoemu.ui import keyboard
-from ptoemu.ui.console.state import Board
+from ptoemu.ui.console.state import ConsoleState
 from ptoemu.ui.display import Display
 from ptoemu.ui.progress import StopRequest
 
 POLL = 0.02
-NUDGE = 1.1
 KEYS = "Keys: Escape, space or q stops; + and - nudge the first gain, ] and [ the second."
 
 
 @contextmanager
-def desk_with(console: bool, address: str | None, stop: StopRequest) -> Iterator["Desk"]:
-    board = Board(stop.ask)
+def with_console(console: bool, address: str | None, stop: StopRequest) -> Iterator["Operator"]:
+    state = ConsoleState(stop.ask)
     if not (console or address):
-        yield Desk(board, stop, console=False)
+        yield Operator(state, stop, console=False)
         return
     from ptoemu.ui.console.server import serving
 
-    with serving(board, address) as (full, view_only):
+    with serving(state, address) as (full, view_only):
         print(f"Console:   {full}\nView only: {view_only}", file=sys.stderr, flush=True)
-        yield Desk(board, stop, console=True)
+        yield Operator(state, stop, console=True)
 
 
-class Desk:
-    def __init__(self, board: Board, stop: StopRequest, console: bool) -> None:
-        self.board, self.stop, self.console = board, stop, console
+class Operator:
+    def __init__(self, state: ConsoleState, stop: StopRequest, console: bool) -> None:
+        self.state, self.stop, self.console = state, stop, console
         self._terminal = Console(stderr=True, highlight=False, markup=False, emoji=False)
         self._lines: queue.SimpleQueue[str] | None = None
         self._display: Display | None = None
 
     def say(self, text: str) -> None:
-        self.board.message = text.strip()
+        self.state.message = text.strip()
         if self._display:
             self._display.say(text)
         else:
@@ -54,7 +53,7 @@ class Desk:
         """One of `answers`, which are "next" for Enter and else go by their first letter."""
         by_key = {keyboard.ENTER if answer == "next" else answer[0]: answer for answer in answers}
         self._terminal.print(words, soft_wrap=True)
-        with keyboard.single_keys(), self.board.asking(answers) as chosen:
+        with keyboard.single_keys(), self.state.asking(answers) as chosen:
             while not self.stop.asked:
                 typed = (keyboard.pressed() if keyboard.is_ours() else self._piped()).lower()
                 if answer := chosen() or by_key.get(typed[:1]):
@@ -75,9 +74,9 @@ class Desk:
                 raise StoppedError
         return ""
 
-    def follow(self, run: Conducted, step: Callable[[bool], None] = lambda _: None) -> Result:
+    def follow(self, run: Run, step: Callable[[bool], None] = lambda _: None) -> Result:
         """`step` is called often, and told whether the operator has said to go on."""
-        self.board.show(run)
+        self.state.show(run)
         self.stop.bind(run.stop)
         self._display = display = Display(self._terminal, run)
         try:
@@ -90,10 +89,10 @@ class Desk:
             self._display = None
             result = run.wait()
         shown = ("outcome", "verdict", "fault", "mean_power_w", "not_off")
-        self.board.ending = {key: result.summary.get(key) for key in shown}
+        self.state.ending = {key: result.summary.get(key) for key in shown}
         return result
 
-    def _watch(self, run: Conducted, step: Callable[[bool], None], display: Display) -> None:
+    def _watch(self, run: Run, step: Callable[[bool], None], display: Display) -> None:
         if run.realtime and keyboard.is_ours():
             display.say(KEYS, "yellow")
         while not run.finished:
@@ -101,10 +100,10 @@ class Desk:
             for text in self._obey(run, keys):
                 display.say(text, "yellow")
             with suppress(InputError):  # it has just ended
-                step(self.board.take_go_on() or keyboard.ENTER in keys)
+                step(self.state.take_go_on() or keyboard.ENTER in keys)
             time.sleep(POLL)
 
-    def _obey(self, run: Conducted, keys: str) -> list[str]:
+    def _obey(self, run: Run, keys: str) -> list[str]:
         if set(keys.lower()) & {keyboard.ESCAPE, " ", "q"}:
             self.stop.ask()
             return []
@@ -116,15 +115,11 @@ class Desk:
             return [str(error)]
 
 
-def _nudge(run: Conducted, which: int, direction: int) -> list[str]:
-    """By a tenth. A spring, which passes through zero, goes by a twentieth of the body's."""
+def _nudge(run: Run, which: int, direction: int) -> list[str]:
     told = []
     for name, law in run.laws.items():
-        if len(names := law.kinds()[law.kind][:-1]) > which:
-            now, model = law.gains(run.status.time)[gain := names[which]], run.setup.built.checks[name].model
-            body = {"stiffness": model.body.stiffness, "damping": model.body.inertia} if model else {}
-            stepped = gain == "stiffness" or not now
-            value = now + direction * 0.05 * body.get(gain, 1.0) if stepped else now * NUDGE**direction
+        if nudged := law.nudged(which, direction, run.status.time):
+            gain, value = nudged
             run.set_gains(axis=name, **{gain: float(f"{value:.4g}")})
             told.append((f"{name}: " if len(run.laws) > 1 else "") + f"{gain} {value:.4g}")
     return [", ".join(told)] if told else []

@@ -1,12 +1,14 @@
 """The end of a command: its table or its JSON, its notes and its files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
+from ptoemu.analysis.findings import Finding
 from ptoemu.analysis.scores.results import Sheet
 from ptoemu.errors import InputError
 from ptoemu.records.folder import to_json
@@ -60,3 +62,16 @@ def print_verdict(summary: Mapping[str, Any], stderr: bool = False) -> None:
     for each in (each for each in checks if each["verdict"] in styles):
         words = f"  {each['verdict'].upper()} {each['item']}: {each['figure'].rstrip('.')}. {each['advice']}"
         console.print(words, style=styles[each["verdict"]], soft_wrap=True)
+
+
+_STYLES = {"pass": "green", "fail": "bold red", "note": "yellow", "skipped": "dim"}
+
+
+def print_findings(console: Console, findings: Sequence[Finding], several: bool) -> None:
+    table = Table(box=None, show_header=False)
+    for finding in findings:
+        item = f"{finding.axis}: {finding.item}" if several and finding.axis else finding.item
+        words = Text(finding.figure).append(f"\n{finding.advice}" if finding.advice else "", _STYLES[finding.verdict])
+        table.add_row(Text(finding.verdict.upper(), _STYLES[finding.verdict]), item, words)
+    if findings:
+        console.print(table)

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from ptoemu.controller.laws.own import CALLS
 from ptoemu.runtime.processes.alarms import sound
 from ptoemu.runtime.processes.job_control import stop_signals
-from ptoemu.runtime.run import any_live
+from ptoemu.runtime.session import any_live
 from ptoemu.runtime.trials import StoppedError
 from ptoemu.ui.presses import Presses
 

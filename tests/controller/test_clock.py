@@ -4,7 +4,8 @@ from helpers import simulate
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptoemu.controller.clock import FreeClock, LoopSettings, WallClock
+from ptoemu.controller.clock import FreeClock, WallClock
+from ptoemu.controller.settings.loop import LoopSettings
 
 
 class FakeTime:

@@ -6,7 +6,7 @@ from scipy import signal
 from scipy.integrate import solve_ivp
 
 from ptoemu.analysis.commissioning.loss_fit import bristles
-from ptoemu.controller import filters
+from ptoemu.controller import filter_design, filters
 from ptoemu.controller.losses import Bristles
 
 PERIOD = 0.001
@@ -20,7 +20,7 @@ def coefficients(section):
 @given(CORNERS, st.sampled_from([1, 2]))
 def test_a_low_pass_is_scipys_butterworth(hertz, order):
     above, below = signal.butter(order, hertz, fs=1 / PERIOD)
-    ours = coefficients(filters.low_pass(PERIOD, hertz, order))
+    ours = coefficients(filter_design.low_pass(PERIOD, hertz, order))
     assert np.array(ours)[:, : order + 1] == pytest.approx(np.array([above, below]), abs=1e-12)
 
 
@@ -28,14 +28,18 @@ def test_a_low_pass_is_scipys_butterworth(hertz, order):
 def test_a_notch_is_the_prewarped_analog_one_and_knows_its_delay(hertz, width, depth):
     omega = 2 / PERIOD * np.tan(np.pi * hertz * PERIOD)
     theirs = signal.bilinear([1, 2 * width * depth * omega, omega**2], [1, 2 * width * omega, omega**2], 1 / PERIOD)
-    notch = filters.notch(PERIOD, hertz, width, depth)
+    notch = filter_design.notch(PERIOD, hertz, width, depth)
     assert np.array(coefficients(notch)) == pytest.approx(np.array(theirs), abs=1e-9)
     assert abs(notch.response(np.exp(-2j * np.pi * hertz * PERIOD))) == pytest.approx(depth, abs=1e-6)
     assert notch.delay() * PERIOD == pytest.approx(2 * width * (1 - depth) / omega, rel=1e-6, abs=1e-12)
 
 
 def test_sections_in_a_row_run_as_scipy_runs_them_and_can_start_settled():
-    sections = [filters.notch(PERIOD, 60, 0.7), filters.low_pass(PERIOD, 100, 1), filters.low_pass(PERIOD, 30, 2)]
+    sections = [
+        filter_design.notch(PERIOD, 60, 0.7),
+        filter_design.low_pass(PERIOD, 100, 1),
+        filter_design.low_pass(PERIOD, 30, 2),
+    ]
     values, chain = 5 + np.random.default_rng(1).normal(size=300), filters.Filter(sections)
     rows = np.array([np.concatenate(coefficients(each)) for each in sections])
     chain.settle(5.0)

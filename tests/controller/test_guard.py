@@ -79,7 +79,7 @@ def test_a_loop_too_slow_to_judge_polarity_gives_up_at_the_stroke():
 
 def test_a_fall_back_that_puts_energy_in_is_given_up():
     def backwards(controller, _):
-        controller.axes[0].fallback_damping = -10.0
+        controller.axes[0].demand.fall_back.damping = -10.0
 
     trace = simulate(QUICK | {"sim.faults": [{"at": 2, "kind": "force_lost"}]}, 8, tamper=backwards)
     assert "puts energy" in trace.faults[-1]["cause"]
@@ -126,7 +126,9 @@ def test_each_new_cause_is_logged_once():
             return -10 * motion.velocity if motion.time < 2 else 1 / 0
 
     faults = [{"at": 3, "kind": "force_lost"}, {"at": 4, "kind": "stall", "duration": 0.2}]
-    trace = simulate(QUICK | {"sim.faults": faults}, 7, tamper=lambda own, _: setattr(own.axes[0], "law", Broken()))
+    trace = simulate(
+        QUICK | {"sim.faults": faults}, 7, tamper=lambda own, _: setattr(own.axes[0].demand, "law", Broken())
+    )
     assert [fault["cause"][:12] for fault in trace.faults] == ["The law rais", "The measured", "The loop sta"]
     assert {fault["reaction"] for fault in trace.faults} == {"damp"}
 

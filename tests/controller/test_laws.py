@@ -22,7 +22,7 @@ INERTIA, STIFFNESS, DRAG, PUSH, OMEGA = 1.5, 92.33, 3.0, 4.0, 4.5
 
 
 def built(law, **more):
-    return build_controller(load_rig("wavestar", {"law": law, **more}), []).controller.axes[0]
+    return build_controller(load_rig("wavestar", {"law": law, **more}), []).controller.axes[0].demand
 
 
 def over_a_cycle(law, speed=0.3):
@@ -70,11 +70,11 @@ def test_one_way_works_in_the_direction_asked_for():
 def test_a_table_is_numpys_interpolation(points, velocity):
     velocities, forces = np.cumsum(points, axis=0).T
     law = load_rig("wavestar", {"law": {"kind": "table", "velocities": velocities, "forces": forces}}).axes["pto"].law
-    found = law.build(MEANS).force(Motion(velocity=velocity))
+    found = law.build(RIG_INFO).force(Motion(velocity=velocity))
     assert found == pytest.approx(-np.sign(velocity) * np.interp(abs(velocity), [0, *velocities], [0, *forces]))
 
 
-MEANS = build_controller(load_rig("wavestar"), []).checks["pto"].means
+RIG_INFO = build_controller(load_rig("wavestar"), []).checks["pto"].rig_info
 
 
 def test_a_table_comes_from_a_file_with_its_units():

@@ -43,7 +43,7 @@ class Scripted(Law):
 )
 def test_any_law_on_any_readings_gives_a_bounded_command(answers, readings):
     controller = build_controller(RIG, []).controller
-    controller.axes[0].law = Scripted(answers)
+    controller.axes[0].demand.law = Scripted(answers)
     controller.obey(0.0, {"kind": "arm"})
     for tick, reading in enumerate(readings):
         controller.tick(tick / 1000, [reading])
@@ -54,7 +54,7 @@ def test_any_law_on_any_readings_gives_a_bounded_command(answers, readings):
 @pytest.mark.parametrize(("last_words", "cause"), [([math.nan], "returned nan"), ([], "raised StopIteration")])
 def test_a_failing_law_latches_a_fault_and_the_body_stays_damped(last_words, cause):
     def break_law(controller, _):
-        controller.axes[0].law = Scripted([0.0] * 5000 + last_words)
+        controller.axes[0].demand.law = Scripted([0.0] * 5000 + last_words)
 
     trace = simulate(duration=14, tamper=break_law, orders=[(6000, {"kind": "arm"})])
     assert [cause in fault["cause"] for fault in trace.faults] == [True]

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptoemu.controller.linkage import Hinge, RotarySettings
-from ptoemu.controller.sensors import Accelerometer, PositionSensor
+from ptoemu.controller.linkage import Hinge
+from ptoemu.controller.settings.linkage import RotarySettings
+from ptoemu.controller.settings.sensors import Accelerometer, PositionSensor
 
 WAVESTAR = Hinge(0.412, 0.2, 0.381408)
 

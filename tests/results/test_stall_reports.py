@@ -8,7 +8,7 @@ from helpers import pto_json, slow
 
 import ptoemu
 from ptoemu.analysis.health import ChannelHealth, ClockHealth
-from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.body_model import BodyFigures
 from ptoemu.lab.preflight import held_force, stall_tolerance
 from ptoemu.lab.preflight.watchdog import watchdog
 from ptoemu.results.review import review_run

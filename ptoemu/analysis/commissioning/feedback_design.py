@@ -13,7 +13,7 @@ from scipy import optimize
 
 from ptoemu.analysis.commissioning.axis_fit import AxisFit, AxisModel
 from ptoemu.analysis.commissioning.sliding_response import Array, Spectrum
-from ptoemu.controller import filters
+from ptoemu.controller import filter_design
 from ptoemu.controller.settings.force_loop import ActiveDampingSettings, FeedbackSettings, NotchSettings
 from ptoemu.controller.tuning import HUM_WIDTH
 
@@ -76,7 +76,7 @@ def design_feedback(fit: AxisFit, motor_gain: float, given: Disturbances, gentle
     for each in at_rest:
         hertz = np.union1d(hertz, frequencies(each, 0.0, 60))
     back = np.exp(-1j * tau * hertz * period)
-    hum = filters.notch(period, given.hum_hz, HUM_WIDTH).response(back) if given.hum_hz else 1.0
+    hum = filter_design.notch(period, given.hum_hz, HUM_WIDTH).response(back) if given.hum_hz else 1.0
     sensed = [each.response("force", hertz) for each in family] + [_as_measured(fit, hertz)]
     plants = np.array(sensed + [each.response("force", hertz) for each in at_rest]) * hum / motor_gain
     weights = np.abs([each.response("body", hertz) / motor_gain for each in family]) ** 2 * np.gradient(hertz)
@@ -93,8 +93,8 @@ def design_feedback(fit: AxisFit, motor_gain: float, given: Disturbances, gentle
         kp, ki, width, damper_hz, damper_width, band, high = unpacked(x.reshape(7, -1, 1))
         feedback = kp + ki * period / (1 - back)
         if notched:
-            feedback = feedback * filters.notch(period, model.hertz, width).response(back)
-        feedback = feedback + filters.section(period, damper_hz, damper_width, 0.0, band, high).response(back)
+            feedback = feedback * filter_design.notch(period, model.hertz, width).response(back)
+        feedback = feedback + filter_design.section(period, damper_hz, damper_width, 0.0, band, high).response(back)
         returned = 1 + feedback[:, None] * plants
         sizes = returned.real**2 + returned.imag**2
         errors = (disturbance + noise * np.abs(feedback[:, None]) ** 2) * weights / sizes[:, : len(family)]

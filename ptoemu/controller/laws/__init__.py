@@ -1,1 +1,1 @@
-"""The force that the PTO should apply to the body: each kind of law, with its keys in [law]."""
+"""What force the PTO is to make. These run in the tick, and their keys are in `settings.laws`."""

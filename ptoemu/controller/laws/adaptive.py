@@ -5,33 +5,23 @@ comes without the waves being known, and without trying worse gains.
 """
 
 import cmath
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass, field, replace
 from math import exp, inf, nan, pi, sin, sqrt, tau
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Final
 
-from pydantic import Field, model_validator
-
-from ptoemu.controller.body_model import BodyModel, Modes
-from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
-from ptoemu.controller.laws.law import Law
-from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.body_model import BodyFigures, BodyModel, Modes
+from ptoemu.controller.laws.law import GainFollower, Law
 from ptoemu.controller.motion import Motion
-from ptoemu.errors import SettingError
-from ptoemu.settings import NonNegative, Positive, Settings
+from ptoemu.native import Native
 
-Range = Annotated[list[float], Field(min_length=2, max_length=2)]
-
-TIME_IN_PERIODS = 25.0  # natural ones
-DEFAULT_REACH = 20.0  # times and over the first damping
-MOVING_IN_NOISES = 5.0
-SLOW_PROBE, FAST_PROBE = 0.125, 3.0  # of the natural frequency: below a tank's waves, and above those that move a body
-PROBE_CYCLES = 8  # of the slow one
-FAST_SHARE = 0.8  # of the slow one's force
-MOST_CORRECTION = 2.0
+SLOW_PROBE: Final = 0.125  # of the natural frequency, and below a tank's waves
+FAST_PROBE: Final = 3.0  # the same, and above the waves that move a body
+PROBE_CYCLES: Final = 8  # of the slow one
+FAST_SHARE: Final = 0.8  # of the slow one's force
+MOST_CORRECTION: Final = 2.0
 
 
-class Probe:
+class Probe(Native):
     """Two faint tones, once. The waves have nothing at either, so they show the true stiffness and inertia."""
 
     def __init__(self, body: BodyFigures, radiation: Modes, swing: float) -> None:
@@ -91,6 +81,8 @@ class Adaptive(Law):
     by_stiffness: BodyModel | None
     period: float
     frozen: bool = False
+    _follower: GainFollower = field(default_factory=GainFollower)
+    _in_force: tuple[float, float] = (0.0, 0.0)  # damping and stiffness
     _last: float = nan
     _wanted: float = 0.0
     _speed_power: float = 0.0
@@ -105,7 +97,21 @@ class Adaptive(Law):
         if self.probe:
             self.probe.restart()
 
+    def freeze(self, frozen: bool) -> None:
+        self.frozen = frozen
+
+    def report_gains_to(self, follower: GainFollower) -> None:
+        self._follower = follower
+
     def force(self, motion: Motion) -> float:
+        wanted = self._tuned_force(motion)
+        self._in_force = self._follower.follow(self, self.damping, self.stiffness)
+        return wanted
+
+    def slope(self, motion: Motion) -> float:
+        return -(self._in_force[0] * motion.acceleration + self._in_force[1] * motion.velocity)
+
+    def _tuned_force(self, motion: Motion) -> float:
         dt = motion.time - self._last if self._last == self._last else self.period
         self._last, wanted = motion.time, -self.damping * motion.velocity - self.stiffness * motion.position
         if self.frozen:
@@ -147,79 +153,3 @@ class Adaptive(Law):
             reach = min(reach, self.body.stiffness**2 or inf)
             low, high = self.stiffnesses
             self.stiffness = max(low, min(high, stiffness + weight * reach * slope(x, by_stiffness) / damping))
-
-
-class ModelSettings(Settings):
-    """The law's own idea of the body, where that differs from [body]."""
-
-    inertia: Positive | None = None
-    stiffness: NonNegative | None = None
-    damping: NonNegative | None = None
-    radiation_scale: NonNegative = 1.0
-
-
-class AdaptiveSettings(LawCommon):
-    OWN_GAINS: ClassVar[tuple[str, ...]] = ("damping", "stiffness")
-
-    kind: Literal["adaptive"]
-    damping: Positive
-    stiffness: float = 0.0
-    damping_range: Range | None = None
-    stiffness_range: Range | None = None
-    time_constant: Annotated[float, Field(ge=1)] | None = None
-    freeze_at: NonNegative | None = None
-    probe: Annotated[float, Field(ge=0, le=0.1)] = 0.01
-    model: ModelSettings = Field(default_factory=ModelSettings)
-
-    @model_validator(mode="after")
-    def _starts_within_its_bounds(self) -> Self:
-        if self.damping_range and self.damping_range[0] <= 0:
-            raise SettingError("damping_range", "must begin above 0, since it is climbed in proportion.\nRaise it.")
-        for name, bounds in (("damping", self.damping_range), ("stiffness", self.stiffness_range)):
-            if bounds and bounds[0] > bounds[1]:
-                raise SettingError(f"{name}_range", f"= {bounds} runs backwards.\nGive the lowest first.")
-            if bounds and not bounds[0] <= (value := getattr(self, name)) <= bounds[1]:
-                raise SettingError(
-                    name, f"= {value:g} is outside law.{name}_range.\nUse {bounds[0]:g} to {bounds[1]:g}."
-                )
-        return self
-
-    def tuned(self) -> tuple[str, ...]:
-        return self.OWN_GAINS if self.stiffness_range else ("damping",)
-
-    def _bounds(self, gains: Gains, means: Means) -> tuple[list[float], list[float]]:
-        highest = max(min(self.damping * DEFAULT_REACH, means.most_damping), self.damping)
-        dampings = self.damping_range or [self.damping / DEFAULT_REACH, highest]
-        return dampings, self.stiffness_range or [gains["stiffness"]] * 2
-
-    def linearised(self, gains: Gains, means: Means) -> list[Linearised]:
-        """The corners of its bounds, with the damping alone first, so that the right key is blamed."""
-        dampings, stiffnesses = self._bounds(gains, means)
-        first = "damping_range" if self.damping_range else "damping"
-        second = "stiffness_range" if self.stiffness_range else "stiffness"
-        return [
-            Linearised("damping", {"damping": gains["damping"]}),
-            Linearised(first, {"damping": dampings[1]}),
-            *(Linearised(second, {"damping": c, "stiffness": k}) for c, k in product(dampings, set(stiffnesses))),
-        ]
-
-    def build(self, means: Means) -> Law:
-        if means.body is None or not (means.body.stiffness or self.time_constant):
-            key = "law.time_constant" if means.body else "body"
-            raise SettingError(key, 'is missing, and "adaptive" needs it on this rig.\nGive it; rough figures will do.')
-        body, (dampings, stiffnesses) = means.body, self._bounds(self.gains(), means)
-        probe = Probe(body, means.radiation, self.probe * means.stroke) if self.probe and body.stiffness else None
-        return Adaptive(
-            damping=self.damping,
-            stiffness=self.stiffness,
-            dampings=(dampings[0], dampings[1]),
-            stiffnesses=(stiffnesses[0], stiffnesses[1]),
-            time_constant=self.time_constant or TIME_IN_PERIODS * tau * sqrt(body.inertia / body.stiffness),
-            body=body,
-            efficiency=means.efficiency,
-            least_speed=MOVING_IN_NOISES * means.velocity_noise,
-            probe=probe,
-            by_damping=BodyModel(means.radiation, means.period),
-            by_stiffness=BodyModel(means.radiation, means.period) if self.stiffness_range else None,
-            period=means.period,
-        )

@@ -1,33 +1,10 @@
 """Changing from one kind of law to another during a run."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import nan
-from typing import Any
 
-from ptoemu.controller.laws.common import Means
 from ptoemu.controller.laws.law import Law
-from ptoemu.controller.laws.linear import DamperSettings, ReactiveSettings
-from ptoemu.controller.laws.passive import CoulombSettings, OneWaySettings, QuadraticSettings
-from ptoemu.controller.laws.switching import DeclutchingSettings
 from ptoemu.controller.motion import Motion
-
-# Those that a tick can build in microseconds.
-LIVE_KINDS: dict[str, Any] = {
-    "damper": DamperSettings,
-    "reactive": ReactiveSettings,
-    "coulomb": CoulombSettings,
-    "quadratic": QuadraticSettings,
-    "one-way": OneWaySettings,
-    "declutching": DeclutchingSettings,
-}
-
-
-def law_from(order: Mapping[str, Any], means: Means) -> Law:
-    """The order's keys were checked before it was sent."""
-    settings = LIVE_KINDS[order["law"]].model_construct(**order["keys"])
-    law: Law = settings.build(replace(means, most_damping=order["most_damping"]))
-    return law
 
 
 @dataclass(slots=True)
@@ -35,7 +12,6 @@ class Handover(Law):
     old: Law
     new: Law
     duration: float
-    local: tuple[float, float] = (0.0, 0.0)
     done: bool = False
     _began: float = nan
 

@@ -1,25 +1,19 @@
 """A user's own law: a class with `force(motion)`, named as `module:Class`."""
 
-import re
-import sys
-from collections.abc import Iterable, Sequence
-from contextlib import redirect_stdout, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from inspect import signature
+from math import isfinite, nan
+from numbers import Real
 from pathlib import PurePath
 from threading import get_ident
 from traceback import walk_tb
 from types import FrameType
 from typing import Any
 
-from pydantic import ConfigDict
-
-from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
 from ptoemu.controller.laws.law import Law
 from ptoemu.controller.motion import Motion
-from ptoemu.errors import SettingError
-from ptoemu.plugins import load_class
-from ptoemu.settings import Positive
 
 
 class Call:
@@ -35,74 +29,26 @@ class Interruption(BaseException):
     """Raised inside a law that hangs. It is no Exception, so that the law's own handlers let it pass."""
 
 
-class OwnSettings(LawCommon):
-    """Keys beyond these are passed to the class, and those that are numbers are its gains."""
-
-    model_config = ConfigDict(extra="allow")
-
-    kind: str
-    folder: str | None = None
-    hung_after: Positive = 10.0  # s for one call, in a simulation that keeps no real time
-
-    def gains(self) -> dict[str, float]:
-        return {name: (self.model_extra or {})[name] for name in self.tuned()} | {"preload": self.preload}
-
-    def tuned(self) -> tuple[str, ...]:
-        numbers = [key for key, value in (self.model_extra or {}).items() if type(value) in (int, float)]
-        return tuple(key for key in numbers if re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", key))
-
-    def linearised(self, gains: Gains, means: Means) -> list[Linearised]:
-        return []
-
-    def check_changeable(self, names: Iterable[str]) -> None:
-        for name in set(names) - {"preload"}:
-            try:
-                setattr(law := self.instance(), name, getattr(law, name))
-            except AttributeError:
-                way_out = f"Have {self.kind} keep it as self.{name}, which can be set."
-                raise SettingError(name, f"cannot change in a run.\n{way_out}") from None
-
-    def instance(self) -> Any:
-        keys = self.model_dump(include=set(self.model_extra or ()))
-        outer = CALLS.setdefault(get_ident(), call := Call())
-        try:
-            return self._made(load_class(self.kind, self.folder, ["force"], keys), keys)
-        finally:
-            if outer is call:
-                del CALLS[get_ident()]
-
-    def _made(self, found: Any, keys: dict[str, Any]) -> Any:
-        try:
-            with redirect_stdout(sys.stderr):
-                return found(**keys)
-        except (Exception, SystemExit) as error:
-            raise SettingError("kind", f'= "{self.kind}" refused its keys: {error!r}.\nMend them, or it.') from None
-
-    def build(self, means: Means) -> Law:
-        try:
-            return OwnLaw(self)
-        except SettingError as error:
-            raise SettingError(f"law.{error.key}", error.problem) from None
-
-
 class OwnLaw(Law):
     """Keeps the user's code to its one job. All of it runs within `force`, where the axis catches what it raises."""
 
-    local = (0.0, 0.0)
-
-    def __init__(self, settings: OwnSettings) -> None:
-        self._settings, self._law = settings, settings.instance()
+    def __init__(self, make: Callable[[], Any], recorded: Sequence[str]) -> None:
+        """`recorded` names attributes of the user's object."""
+        self._make, self._names, self._law = make, recorded, make()
         self._changes: dict[str, float] = {}
         self._gains: dict[str, float] = {}  # all that have been changed
+        self._values: dict[str, float] = {}
+        self._slope, self._target = 0.0, nan
         self._used = self._stale = False
-        self._resets, self._as_new = _can_reset(self._law), None
+        self._resets, self._as_new = offers(self._law, "reset"), None
+        self._gives_slope = offers(self._law, "force_slope", Motion())
         if not self._resets:
             # A copy, because making one anew may take longer than a tick can bear.
             with suppress(Exception):
                 self._as_new = deepcopy(self._law)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return OwnLaw, (self._settings,)  # made anew in the loop's process, so it may hold anything
+        return OwnLaw, (self._make, self._names)  # made anew in the loop's process, so it may hold anything
 
     def set_gain(self, name: str, value: float) -> None:
         self._changes[name] = self._gains[name] = value
@@ -110,12 +56,14 @@ class OwnLaw(Law):
     def reset(self) -> None:
         self._stale = self._used
 
-    def _start_afresh(self) -> None:
-        self._stale = False
-        if self._resets:
-            self._law.reset()
-        elif self._as_new is not None:
-            self._law, self._changes = deepcopy(self._as_new), dict(self._gains)
+    def slope(self, motion: Motion) -> float:
+        return self._slope
+
+    def target(self) -> float:
+        return self._target
+
+    def recorded(self, force: float, active: bool) -> Mapping[str, float]:
+        return self._values if active else {}
 
     def force(self, motion: Motion) -> float:
         call, thread = Call(), get_ident()
@@ -128,7 +76,11 @@ class OwnLaw(Law):
                     setattr(self._law, *self._changes.popitem())
                 # A copy, because the end stops and the fall-back go by the original.
                 given = Motion(motion.time, motion.position, motion.velocity, motion.acceleration, motion.force)
+                given.channels = motion.channels
                 force = self._law.force(given)
+                slope = float(self._law.force_slope(given)) if self._gives_slope else 0.0
+                target = getattr(self._law, "position_target", None)
+                self._values = {f"law_{name}": float(getattr(self._law, name)) for name in self._names}
             finally:
                 del CALLS[thread]
         except (Exception, SystemExit, Interruption) as error:
@@ -138,12 +90,23 @@ class OwnLaw(Law):
             raise OwnLawError(call.hung)
         if force is None:
             raise TypeError("force() returned None")
+        if not isfinite(slope):
+            raise ValueError(f"force_slope() returned {slope}")
+        self._slope, self._target = slope, float(target) if isinstance(target, Real) else nan
         return float(force)
 
+    def _start_afresh(self) -> None:
+        self._stale = False
+        if self._resets:
+            self._law.reset()
+        elif self._as_new is not None:
+            self._law, self._changes = deepcopy(self._as_new), dict(self._gains)
 
-def _can_reset(law: Any) -> bool:
+
+def offers(law: Any, method: str, *arguments: object) -> bool:
+    """Whether it has an optional method. One of that name that takes other arguments is the user's own affair."""
     try:
-        signature(law.reset).bind()
+        signature(getattr(law, method)).bind(*arguments)
     except (AttributeError, TypeError, ValueError):
         return False
     return True

@@ -2,31 +2,26 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import Protocol
+from typing import Final, Protocol
 
+from ptoemu.controller.body_model import BodyFigures
 from ptoemu.controller.laws.law import Law
 from ptoemu.controller.laws.signals import PEAK_OVER_MEAN_SPEED, Signal, ease
 from ptoemu.controller.motion import Motion
+from ptoemu.native import Native
 
-DIFFERENCE = 0.002  # s each way, for a signal's derivatives
-SLIP = 0.25  # of the most force; while a moving body is caught, the spring gives way beyond this
-LONGEST_STEP = 0.1  # s of a stall that count in an integral
-DAMPING_RATIO, INTEGRAL_SHARE = 0.8, 0.2
-ADAPTATION = 1.0  # 1/s
-MOST_GAIN, MOST_LEAD = 0.3, 0.05  # that the adaptation may add
-
-
-@dataclass(frozen=True, slots=True)
-class BodyFigures:
-    """The controller's rough idea of what it moves, with added mass."""
-
-    inertia: float
-    stiffness: float = 0.0
-    damping: float = 0.0
+DIFFERENCE: Final = 0.002  # s each way, for a signal's derivatives
+SLIP: Final = 0.25  # of the most force; while a moving body is caught, the spring gives way beyond this
+LONGEST_STEP: Final = 0.1  # s of a stall that count in an integral
+DAMPING_RATIO: Final = 0.8
+INTEGRAL_SHARE: Final = 0.2
+ADAPTATION: Final = 1.0  # 1/s
+MOST_GAIN: Final = 0.3
+MOST_LEAD: Final = 0.05  # that the adaptation may add
 
 
 @dataclass(slots=True)
-class Servo:
+class Servo(Native):
     """PID on position around a feed-forward of the body. It gives a force, so every limit holds as for any law."""
 
     body: BodyFigures
@@ -62,6 +57,9 @@ class PrescribedForce(Law):
             self._began = motion.time
         return self.signal(motion.time - self._began - self.start) - self.damping * motion.velocity
 
+    def slope(self, motion: Motion) -> float:
+        return -self.damping * motion.acceleration
+
 
 @dataclass(slots=True)
 class PrescribedMotion(Law):
@@ -72,12 +70,15 @@ class PrescribedMotion(Law):
     start: float
     speed: float
     servo: Servo
-    position_target: float = nan
+    _target: float = nan
     _began: float = nan
     _last: float = nan
     _origin: float = 0.0
     _shift: float = 0.0
     _approach: float = 0.0
+
+    def target(self) -> float:
+        return self._target
 
     def reset(self) -> None:
         self._last = nan
@@ -92,7 +93,7 @@ class PrescribedMotion(Law):
             self._start_from(max(motion.position - slip, min(motion.position + slip, self._origin)))
         dt, self._last = min(motion.time - self._last, LONGEST_STEP), motion.time
         before, now, after = (self._path(motion.time - self._began + k * DIFFERENCE) for k in (-1, 0, 1))
-        self.position_target = now
+        self._target = now
         velocity, acceleration = (after - before) / (2 * DIFFERENCE), (after - 2 * now + before) / DIFFERENCE**2
         return self.servo.force(motion, dt, now, velocity, acceleration)
 
@@ -128,7 +129,7 @@ class Hybrid(Law):
     fixture: float  # the inertia beyond the load cell
     force_delay: float
     least_motion: float  # below it nothing is learnt, since there is only noise to learn from
-    position_target: float = nan
+    _target: float = nan
     _last: float = nan
     _engaged: float = 0.0
     _force: float = 0.0
@@ -137,6 +138,9 @@ class Hybrid(Law):
     _lead: float = 0.0
     _position_power: float = 0.0
     _velocity_power: float = 0.0
+
+    def target(self) -> float:
+        return self._target
 
     def reset(self) -> None:
         self._last, self._engaged, self.servo.integral = nan, 0.0, 0.0
@@ -155,7 +159,7 @@ class Hybrid(Law):
             model.step(-(self._force + slope * self.force_delay), linear=True)
 
         x, v, a = model.position, model.velocity, model.acceleration
-        self.position_target = x
+        self._target = x
         self._position_power += (x * x - self._position_power) * dt / (1 + dt)
         self._velocity_power += (v * v - self._velocity_power) * dt / (1 + dt)
         if self._engaged > 2 and self._position_power > self.least_motion**2:

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import exp, log, sin, tau
+from typing import Final
+
+from ptoemu.native import Native
 
 Signal = Callable[[float], float]
-PEAK_OVER_MEAN_SPEED = 1.875  # of `ease`
+PEAK_OVER_MEAN_SPEED: Final = 1.875  # of `ease`
 
 
 def ease(progress: float) -> float:
@@ -15,7 +18,7 @@ def ease(progress: float) -> float:
 
 
 @dataclass(slots=True)
-class Sines:
+class Sines(Native):
     components: Sequence[tuple[float, float, float]]  # amplitude, Hz, phase
     fade: float
 
@@ -24,7 +27,7 @@ class Sines:
 
 
 @dataclass(slots=True)
-class Chirp:
+class Chirp(Native):
     """It spends as long on each octave, and fades over one cycle at each end."""
 
     amplitude: float
@@ -41,7 +44,7 @@ class Chirp:
 
 
 @dataclass(slots=True)
-class Step:
+class Step(Native):
     amplitude: float
     rise: float
     duration: float
@@ -51,7 +54,7 @@ class Step:
 
 
 @dataclass(slots=True)
-class Ramp:
+class Ramp(Native):
     amplitude: float
     duration: float
 

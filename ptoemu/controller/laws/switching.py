@@ -2,23 +2,20 @@
 
 from dataclasses import dataclass
 from math import inf, nan
-from typing import ClassVar, Literal
+from typing import Final
 
-from ptoemu.controller.laws.common import Means
 from ptoemu.controller.laws.law import Law
-from ptoemu.controller.laws.linear import DampedLaw
 from ptoemu.controller.laws.prescribed import LONGEST_STEP, Servo
 from ptoemu.controller.motion import Motion
-from ptoemu.settings import NonNegative, Positive
+from ptoemu.native import Native
 
-MOVING_IN_NOISES = 10.0
 # s over which the force changes, centred on the moment that it should. A true step would be late by as long as the
 # slew limit took over it, and the accelerometer's reading of it would not be believed.
-SWITCHING = 0.02
+SWITCHING: Final = 0.02
 
 
 @dataclass(slots=True)
-class Turns:
+class Turns(Native):
     """Finds the moments at which the velocity changes sign. Noise about rest makes none."""
 
     moving: float
@@ -48,7 +45,8 @@ class Latching(Law):
     latch_time: float
     turns: Turns
     servo: Servo
-    local: tuple[float, float] = (0.0, 0.0)
+    _acting_damping: float = 0.0  # the slope of the last force against velocity
+    _acting_stiffness: float = 0.0
     _held_at: float = nan
     _last: float = nan
 
@@ -64,27 +62,14 @@ class Latching(Law):
             servo.integral = -servo.body.inertia * motion.acceleration - servo.body.stiffness * motion.position
         since, free = motion.time - self.turns.at, -self.damping * motion.velocity
         if not (held := _switched(since) - _switched(since - self.latch_time)):
-            self.local = (self.damping, 0.0)
+            self._acting_damping, self._acting_stiffness = self.damping, 0.0
             return free
         damping, stiffness = servo.feedback()
-        self.local = (self.damping + held * (damping - self.damping), held * stiffness)
+        self._acting_damping, self._acting_stiffness = self.damping + held * (damping - self.damping), held * stiffness
         return free + held * (servo.force(motion, dt, self._held_at, 0.0, 0.0) - free)
 
-
-class LatchingSettings(DampedLaw):
-    OWN_GAINS: ClassVar[tuple[str, ...]] = ("damping", "latch_time")
-
-    kind: Literal["latching"]
-    latch_time: NonNegative
-    bandwidth_hz: Positive | None = None
-
-    def needs_a_servo(self) -> bool:
-        return True
-
-    def build(self, means: Means) -> Law:
-        assert means.servo is not None
-        turns = Turns(MOVING_IN_NOISES * means.velocity_noise, SWITCHING / 2)
-        return Latching(self.damping, self.latch_time, turns, means.servo)
+    def slope(self, motion: Motion) -> float:
+        return -(self._acting_damping * motion.acceleration + self._acting_stiffness * motion.velocity)
 
 
 @dataclass(slots=True)
@@ -94,7 +79,7 @@ class Declutching(Law):
     damping: float
     declutch_time: float
     turns: Turns
-    local: tuple[float, float] = (0.0, 0.0)
+    _acting_damping: float = 0.0  # the slope of the last force against velocity
 
     def reset(self) -> None:
         self.turns = Turns(self.turns.moving)
@@ -102,15 +87,8 @@ class Declutching(Law):
     def force(self, motion: Motion) -> float:
         self.turns.now(motion)
         damping = self.damping * _switched(motion.time - self.turns.at - self.declutch_time)
-        self.local = (damping, 0.0)
+        self._acting_damping = damping
         return -damping * motion.velocity
 
-
-class DeclutchingSettings(DampedLaw):
-    OWN_GAINS: ClassVar[tuple[str, ...]] = ("damping", "declutch_time")
-
-    kind: Literal["declutching"]
-    declutch_time: NonNegative
-
-    def build(self, means: Means) -> Law:
-        return Declutching(self.damping, self.declutch_time, Turns(MOVING_IN_NOISES * means.velocity_noise))
+    def slope(self, motion: Motion) -> float:
+        return -self._acting_damping * motion.acceleration

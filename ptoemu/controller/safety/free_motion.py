@@ -4,16 +4,19 @@ The body is linear, so that is its motion now, less its response to the motor's 
 """
 
 from math import inf, sqrt, tau
+from typing import Final
 
-from ptoemu.controller.body_model import BodyModel
-from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.body_model import BodyFigures, BodyModel
+from ptoemu.native import Native
 
-REMEMBERED = 30.0  # s; an irregular sea may bring its next high wave this much later
-CALM, CALM_PERIODS, CALM_FOR = 0.25, 5.0, 5.0  # of the stroke, for so many periods, and at least so many s
-WITHOUT_A_MODEL = 0.5  # of the stroke; a damper can halve the motion
+REMEMBERED: Final = 30.0  # s; an irregular sea may bring its next high wave this much later
+CALM: Final = 0.25  # of the stroke
+CALM_PERIODS: Final = 5.0
+CALM_FOR: Final = 5.0  # s at least
+WITHOUT_A_MODEL: Final = 0.5  # of the stroke; a damper can halve the motion
 
 
-class FreeMotion:
+class FreeMotion(Native):
     def __init__(self, body: BodyFigures | None, stroke: float, wave_hz: float, step: float) -> None:
         """`body` is as it is at its natural frequency. One with no buoyancy is out of the water."""
         self._body, self._stroke, self._step = body, stroke, step

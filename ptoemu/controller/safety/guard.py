@@ -4,30 +4,37 @@ It sees only what went to the motor and what the sensors read, and does most of 
 A reaction that is not working is followed by the next one down. Everything is at the motor.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import copysign, inf, nan, sin, tau
+from typing import Final
 
+from ptoemu.controller.gains import GainBlend
+from ptoemu.controller.safety.event_log import NOTE_INTERVAL, EventLog
 from ptoemu.controller.safety.free_motion import FreeMotion
 from ptoemu.controller.safety.polarity_watch import PolarityWatch
 from ptoemu.controller.safety.states import Reaction, StateMachine
+from ptoemu.controller.sensing import Sensing
+from ptoemu.native import Native
 
-HEAT_WARNING, HEAT_RISING = 0.8, 1.02
-HELD_MARGIN = 1.1  # a motor may need this much more than the load cell shows
-NOTE_INTERVAL = 5.0  # s between two events of one kind
-LARGE_MOTION = 0.5  # of the stroke; beyond it the fall-back has to show that it brakes
-PROOF_TIME, PROOF_TIME_BEYOND = 1.0, 0.2  # s that it has for that, within the stroke and beyond it
-PROOF_LASTS = 1.5  # s
-MOST_WORK, WORK_MEMORY = 0.1, 2.0  # of force times stroke, within so many s; the soft end stop gives back less
-STILL_PUSHING, STILL_PUSHING_FOR = 0.2, 0.3  # of the force, for so many s; more than friction or a blow explains
-REVERSED = (
+HEAT_WARNING: Final = 0.8
+HEAT_RISING: Final = 1.02
+HELD_MARGIN: Final = 1.1  # a motor may need this much more than the load cell shows
+LARGE_MOTION: Final = 0.5  # of the stroke; beyond it the fall-back has to show that it brakes
+PROOF_TIME: Final = 1.0  # s that it has for that
+PROOF_TIME_BEYOND: Final = 0.2  # s, once the stroke is passed
+PROOF_LASTS: Final = 1.5  # s
+MOST_WORK: Final = 0.1  # of force times stroke; the soft end stop gives back less
+WORK_MEMORY: Final = 2.0  # s
+STILL_PUSHING: Final = 0.2  # of the force, which is more than friction explains
+STILL_PUSHING_FOR: Final = 0.3  # s, which is longer than a blow lasts
+REVERSED: Final = (
     "The body moves against the motor's force, so the motor or the position sensor is reversed.\n"
     "Run pto check, which tells which."
 )
 
 
 @dataclass(frozen=True, slots=True)
-class Bounds:
+class Bounds(Native):
     period: float
     block: float  # s
     force: float
@@ -40,23 +47,29 @@ class Bounds:
     when_blind: Reaction
 
 
-class Guard:
+class Guard(Native):
+    __slots__ = (
+        *("_bounds", "_due", "_free", "_gains", "_log", "_machine", "_noted", "_polarity", "_sensing"),
+        *("_command", "_elapsed", "_impulse", "_sensed_count", "_senseds", "_travel_count", "_travels"),
+        *("_deadline", "_force", "_heat_before", "_held", "_inside", "_judged", "_passed", "_probe_from"),
+        *("_proved_at", "_time", "_travel", "_unbidden_for", "_work", "ceiling", "heat"),
+    )
+
     def __init__(
         self,
         bounds: Bounds,
+        sensing: Sensing,
+        gains: GainBlend,  # for the preload
         machine: StateMachine,
         polarity: PolarityWatch | None,  # a loop that is too slow has none
         free: FreeMotion,
-        trip: Callable[[str, Reaction], None],
-        note: Callable[[str, bool], None],
+        log: EventLog,
     ) -> None:
-        self._bounds, self._machine, self._polarity, self._free = bounds, machine, polarity, free
-        self._trip, self._note = trip, note
+        self._bounds, self._sensing, self._gains, self._machine = bounds, sensing, gains, machine
+        self._polarity, self._free, self._log = polarity, free, log
         self._due = bounds.block - 0.5 * bounds.period
         self.heat = 0.0  # 1 is the temperature that the continuous force settles at
-        self.ceiling = inf  # on the force, while only a fall-back acts
-        self.preload = 0.0
-        self.measured = nan  # by the load cell
+        self.ceiling = bounds.force  # it is lowered while only a fall-back acts and the motor is hot
         self._held = self._unbidden_for = 0.0
         self._command = self._elapsed = self._impulse = self._travels = self._senseds = 0.0
         self._travel_count = self._sensed_count = 0
@@ -68,11 +81,10 @@ class Guard:
     def probe(self) -> float:
         """A tone for the fall-back to add while it has to prove itself, since smooth damping shows no polarity."""
         since = self._time + self._elapsed - self._probe_from
-        return self._bounds.probe_force * sin(tau * self._bounds.probe_hz * since) if since > 0 else 0.0
+        return self._bounds.probe_force * sin(tau * self._bounds.probe_hz * since) if since > 0.0 else 0.0
 
-    def limit(self, dt: float, command: float, travel: float, sensed: float) -> float:
-        """`travel` and the accelerometer's `sensed` are NaN without a reading."""
-        bounds = self._bounds
+    def limit(self, dt: float, command: float) -> float:
+        bounds, sensing = self._bounds, self._sensing
         if not -self.ceiling <= command <= self.ceiling:
             most = max(self.ceiling, abs(self._command) - bounds.slew * bounds.period)
             command = copysign(min(abs(command), most), command)
@@ -80,11 +92,11 @@ class Guard:
         self._command = command
         share = (command + self._held) / bounds.continuous_force
         self.heat += (share * share - self.heat) * dt / (bounds.thermal_time + dt)
-        if travel == travel:
-            self._travels += travel
+        if sensing.body_travel == sensing.body_travel:
+            self._travels += sensing.body_travel
             self._travel_count += 1
-        if sensed == sensed:
-            self._senseds += sensed
+        if sensing.estimator.sensed_age == 0.0:
+            self._senseds += sensing.acceleration
             self._sensed_count += 1
         self._elapsed += dt
         if self._elapsed > self._due:
@@ -101,7 +113,7 @@ class Guard:
         self._time += elapsed
 
         moved = travel - self._travel if travel == travel else 0.0
-        force = command - machine.level * self.preload
+        force = command - machine.level * self._gains.preload / self._sensing.lever
         work = 0.5 * (force + self._force) * moved
         self._travel, self._force = self._travel + moved, force
         self._free.advance(elapsed, self._travel, force)
@@ -113,9 +125,9 @@ class Guard:
         if beyond and not machine.level:
             text = f"The travel passed limits.stroke = {self._bounds.stroke:g} with the force off. Stop the waves."
             self._remark("travel", text)
-        if self.heat > HEAT_WARNING or self.ceiling < inf or machine.fault:
+        if self.heat > HEAT_WARNING or self.ceiling < self._bounds.force or machine.fault:
             self._watch_heat()
-        if machine.fault or self._judged:
+        if machine.fault or self._judged is not Reaction.NONE:
             self._watch_drive(elapsed)
             self._watch_reaction(elapsed, work, beyond)
 
@@ -124,34 +136,36 @@ class Guard:
         if polarity.sign > 0:
             self._proved_at = self._time
         elif machine.level and machine.reaction <= Reaction.DAMP and (polarity.certain or machine.fault):
-            self._trip(REVERSED, Reaction.RELEASE)  # a preload or a hold might push the wrong way too
+            self._log.trip(REVERSED, Reaction.RELEASE)  # a preload or a hold might push the wrong way too
 
     def _remark(self, topic: str, text: str) -> None:
         if self._time >= self._noted[topic]:
             self._noted[topic] = self._time + NOTE_INTERVAL
-            self._note(text, True)
+            self._log.note(text, True)
 
     def _watch_heat(self) -> None:
         """A fall-back may use all the force while the motor is cool, and only the continuous force once it is hot."""
         bounds, machine = self._bounds, self._machine
         spare = min(max((1.0 - self.heat) / (1.0 - HEAT_WARNING), 0.0), 1.0)
-        derated = (machine.fault or machine.stopping) and spare < 1.0
-        self.ceiling = bounds.continuous_force + spare * (bounds.force - bounds.continuous_force) if derated else inf
+        derated = (machine.fault is not None or machine.stopping) and spare < 1.0
+        lasting = min(bounds.continuous_force, bounds.force)
+        self.ceiling = lasting + spare * (bounds.force - lasting) if derated else bounds.force
         # It trips a little early, since the force takes a moment to fall.
         rising = max((self._command / bounds.continuous_force) ** 2 - 1.0, 0.0) / bounds.thermal_time
-        if machine.level and self.heat + rising * bounds.block * (not derated) > 1.0:
-            self._trip("The motor is too hot, by its thermal model (I2t).", Reaction.DAMP)
+        if machine.level and self.heat + (0.0 if derated else rising * bounds.block) > 1.0:
+            self._log.trip("The motor is too hot, by its thermal model (I2t).", Reaction.DAMP)
         elif machine.level and self.heat > HEAT_WARNING:
             self._remark("heat", f"The motor's thermal model has passed {HEAT_WARNING:.0%}.")
 
     def _watch_drive(self, elapsed: float) -> None:
         """While it is given no command, only the load cell shows what it does."""
-        reaction, force = self._machine.reaction, abs(self.measured) if self.measured == self.measured else 0.0
+        reaction, measured = self._machine.reaction, self._sensing.measured
+        force = abs(measured) if measured == measured else 0.0
         self._held = HELD_MARGIN * force if reaction is Reaction.HOLD else 0.0
         unbidden = reaction is Reaction.RELEASE and force > STILL_PUSHING * self._bounds.force
         self._unbidden_for = self._unbidden_for + elapsed if unbidden else 0.0
         if self._unbidden_for > STILL_PUSHING_FOR:
-            self._trip("The load cell still shows a force after the release.", Reaction.DRIVE_OFF)
+            self._log.trip("The load cell still shows a force after the release.", Reaction.DRIVE_OFF)
 
     def _watch_reaction(self, elapsed: float, work: float, beyond: bool) -> None:
         bounds, reaction = self._bounds, self._machine.reaction if self._machine.level else Reaction.NONE
@@ -189,4 +203,4 @@ class Guard:
     def _give_up(self, why: str) -> None:
         """A body that has been beyond the stroke may be on its stop, where it must not be held."""
         after = self._bounds.when_blind if self._judged is Reaction.DAMP and not self._passed else Reaction.RELEASE
-        self._trip(f"{why}, so the fall-back is given up.", after)
+        self._log.trip(f"{why}, so the fall-back is given up.", after)

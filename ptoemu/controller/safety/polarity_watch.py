@@ -6,16 +6,17 @@ such as the soft end stop or a limit, the acceleration there shows the true sign
 """
 
 from math import nan
+from typing import Final
 
-from ptoemu.controller import filters
+from ptoemu.controller.filters import Filter, Section
+from ptoemu.native import Native
 
-BAND = 2.5  # from its lowest frequency to its highest
-MEMORY = 0.25  # s
-CORRELATION = 0.7
-GAIN_RANGE = (0.4, 2.0)  # of what the body's mass would give
+MEMORY: Final = 0.25  # s
+CORRELATION: Final = 0.7
+GAIN_RANGE: Final = (0.4, 2.0)  # of what the body's mass would give
 
 
-class _Correlation:
+class _Correlation(Native):
     """Of two signals, over the last MEMORY."""
 
     __slots__ = ("first", "product", "second")
@@ -35,15 +36,16 @@ class _Correlation:
         return 1 if self.product > 0 else -1
 
 
-class PolarityWatch:
-    def __init__(self, step: float, lowest_hz: float, delay: float, least: float, mass: float, stretches: bool) -> None:
+class PolarityWatch(Native):
+    def __init__(
+        self, step: float, band_pass: list[Section], delay: float, least: float, mass: float, stretches: bool
+    ) -> None:
         """`least` is the rms force in the band that is enough to judge by, and `mass` is 0 if it is not known.
 
         If position `stretches`, it is behind a spring, which can turn its sign in this band.
         """
-        high = filters.section(step, lowest_hz, filters.BUTTERWORTH, high=1.0)
-        sections = [high, high, filters.low_pass(step, BAND * lowest_hz, 2)]
-        self._command_filter, self._position_filter, self._sensed_filter = (filters.Filter(sections) for _ in range(3))
+        self._command_filter, self._position_filter = Filter(band_pass), Filter(band_pass)
+        self._sensed_filter = Filter(band_pass)
         self._step, self._late, self._least, self._mass, self._stretches = step, delay / step, least, mass, stretches
         self._by_position, self._by_accelerometer, self._agreement = _Correlation(), _Correlation(), _Correlation()
         self._travels: list[float] = []

@@ -1,12 +1,15 @@
 """The end stop that the motor makes, short of the real one. Everything is at the motor."""
 
 from dataclasses import dataclass
+from typing import Final
 
-STOP_TIME = 0.05  # s; as long as the default slew takes to reach full force
+from ptoemu.native import Native
+
+STOP_TIME: Final = 0.05  # s; as long as the default slew takes to reach full force
 
 
 @dataclass(slots=True)
-class SoftStop:
+class SoftStop(Native):
     """A spring on where the rod will soon be, so it brakes the sooner the faster that comes, and never pulls.
 
     The law's outward push fades over the same depth.

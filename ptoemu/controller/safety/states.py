@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from ptoemu.native import Native
+
 
 class State(IntEnum):
     """The numbers are stored in run folders, so they never change."""
@@ -24,12 +26,12 @@ class Reaction(IntEnum):
     DRIVE_OFF = 5  # as RELEASE, and only a new run switches the drive on again
 
 
-class StateMachine:
+class StateMachine(Native):
     """`level` goes smoothly between 0 (no force) and 1 (all of it). A fault latches until it is cleared."""
 
     __slots__ = (
         *("_clearing", "_progress", "_ramp", "_trips_left"),
-        *("fault", "level", "ramping", "reaction", "state", "stopping"),
+        *("code", "damping_share", "fault", "for_good", "level", "ramping", "reaction", "state", "stopping"),
     )
 
     def __init__(self, ramp: float, most_trips: int) -> None:
@@ -38,9 +40,11 @@ class StateMachine:
         self._progress = 0.0
         self._clearing = False
         self.stopping = False  # the force has been ordered off, though it may not be fading yet
+        self.for_good = False  # nothing will bring it back
+        self.damping_share = 0.0  # goes to 1 as plain damping takes over from the law, before letting go
         self.ramping = 0  # +1 in, -1 out
         self.level = 0.0
-        self.state = State.IDLE
+        self.state, self.code = State.IDLE, 0.0  # the second is for the record
         self.fault: str | None = None
         self.reaction = Reaction.NONE
 
@@ -48,20 +52,24 @@ class StateMachine:
     def locked(self) -> bool:
         return self._trips_left <= 0 or self.reaction in (Reaction.HOLD, Reaction.DRIVE_OFF)
 
+    def _enter(self, state: State) -> None:
+        self.state, self.code = state, float(state)
+
     def count_trips(self, trips: int) -> None:
         self._trips_left -= trips
 
     def arm(self) -> bool:
         """Returns whether it could."""
         if armed := self.state in (State.IDLE, State.RAMP_OUT):
-            self.state, self.ramping, self.stopping = State.RAMP_IN, 1, False
+            self._enter(State.RAMP_IN)
+            self.ramping, self.stopping, self.for_good = 1, False, False
         return armed
 
     def stop(self) -> None:
         if self.state is not State.IDLE:
             self.ramping, self.stopping = -1, True
             if self.state is not State.FAULT:
-                self.state = State.RAMP_OUT
+                self._enter(State.RAMP_OUT)
 
     def trip(self, cause: str, reaction: Reaction) -> bool:
         """The first cause is the one kept. Returns whether the reaction changed."""
@@ -70,7 +78,8 @@ class StateMachine:
         if self.reaction is Reaction.HOLD:  # a drive that holds takes no commands, so it can only be switched off
             reaction = Reaction.DRIVE_OFF
         if self.fault is None:
-            self.state, self.fault = State.FAULT, cause
+            self._enter(State.FAULT)
+            self.fault = cause
             self._trips_left -= 1
         self.reaction, self._clearing = reaction, False
         if reaction >= Reaction.RELEASE:
@@ -92,6 +101,6 @@ class StateMachine:
             if self._clearing and not progress:
                 self.fault, self.reaction, self._clearing = None, Reaction.NONE, False
             if self.fault is None and not (progress and self.stopping):
-                self.state = State.RUNNING if progress else State.IDLE
+                self._enter(State.RUNNING if progress else State.IDLE)
         self._progress = progress
         self.level = progress * progress * (3 - 2 * progress)

@@ -7,15 +7,17 @@ from pydantic import Field, model_validator
 
 from ptoemu.controller.cross_check import CrossCheck, Floors
 from ptoemu.controller.estimator import Estimator
-from ptoemu.controller.filter_design import EstimatorSettings, fused_gains, position_only_gains
-from ptoemu.controller.laws.prescribed_settings import HybridSettings
-from ptoemu.controller.laws.settings import LawSettings
-from ptoemu.controller.limits import LimitSettings
-from ptoemu.controller.linkage import HingeSettings, LinkageSettings
-from ptoemu.controller.sensors import SensorSettings
+from ptoemu.controller.force_loop import Tuning
+from ptoemu.controller.kalman_gains import fused_gains, position_only_gains
+from ptoemu.controller.settings.estimator import EstimatorSettings
 from ptoemu.controller.settings.force_loop import CalibrationSettings, ForceLoopSettings
+from ptoemu.controller.settings.laws.kinds import LawSettings
+from ptoemu.controller.settings.laws.prescribed import HybridSettings
+from ptoemu.controller.settings.limits import LimitSettings
+from ptoemu.controller.settings.linkage import HingeSettings, LinkageSettings
 from ptoemu.controller.settings.safety import SafetySettings
-from ptoemu.controller.tuning import Tuning
+from ptoemu.controller.settings.sensors import SensorSettings
+from ptoemu.controller.tuning import tuning_of
 from ptoemu.errors import SettingError
 from ptoemu.settings import Settings
 
@@ -69,7 +71,7 @@ class ControlSettings(Settings):
     def tuning(self, period: float) -> Tuning:
         # In a hybrid test the load cell measures the PTO under test, and the motor is told where to be instead.
         closed = self.force_loop.enabled and self.sensors.force.enabled and not self.hybrid
-        return Tuning.of(self.force_loop, self.sensors, period, closed)
+        return tuning_of(self.force_loop, self.sensors, period, closed)
 
     def build_estimator(self, period: float, screened: bool = True) -> Estimator:
         position, accelerometer = self.sensors.position, self.sensors.acceleration
@@ -88,9 +90,11 @@ class ControlSettings(Settings):
         coupling = tau * accelerometer.ac_coupling_hz
         if not (screened and self.limits):
             return Estimator(delay, alone, fused, mount, lag, coupling=coupling)
-        astray = max(10 * position.noise, 0.01 * self.limits.stroke) / self.lever
+        residual_limit = max(10 * position.noise, 0.01 * self.limits.stroke) / self.lever
         # A second's mean of the accelerometer's noise is far below these, and so is a stuck slider's ringing.
-        floors = Floors(2.0 * astray, 0.03 / mount.radius, 0.1 / mount.radius)
+        floors = Floors(2.0 * residual_limit, 0.03 / mount.radius, 0.1 / mount.radius)
         check = CrossCheck(period, delay, floors)
         compliance = (self.estimator.compliance or 0.0) / self.lever
-        return Estimator(delay, alone, fused, mount, lag, jump / mount.radius, astray, coupling, check, compliance)
+        return Estimator(
+            delay, alone, fused, mount, lag, jump / mount.radius, residual_limit, coupling, check, compliance
+        )

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator
 
-from ptoemu.controller.clock import STALL_TOLERANCE, LoopSettings
+from ptoemu.controller.settings.loop import STALL_TOLERANCE, LoopSettings
 from ptoemu.drivers.common_settings import DeviceCommon, DriveCommon
 from ptoemu.settings import NonNegative, Positive, Settings
 

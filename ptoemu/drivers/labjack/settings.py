@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ptoemu.controller.clock import LoopSettings
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.drivers.common_settings import DeviceCommon, DriveCommon, Port
 from ptoemu.errors import SettingError, suggest
 from ptoemu.settings import Positive

@@ -8,7 +8,7 @@ import numpy as np
 
 from ptoemu.lab.campaign.schedule import Test
 from ptoemu.records.netcdf import Chunk
-from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.session import Session
 
 ARRIVED = 0.3  # of the target's rms
 MOVED_IN_NOISES = 10.0
@@ -31,19 +31,18 @@ def waves_wanted(test: Test) -> str:
     return f"{name} of {' and '.join(parts)}"
 
 
-class Lookout:
+class WaveDetector:
     """Sees the waves arrive: at the gauge, or without one in the body's motion."""
 
-    def __init__(self, run: Conducted) -> None:
-        rig, names = run.rig, [variable.name for variable in run.setup.layout.variables]
-        gauges = [name for name, channel in rig.channels.items() if channel.measures == "elevation"]
-        self._name = next(name for name in (*gauges, "elevation", "position") if name in names)
+    def __init__(self, session: Session) -> None:
+        rig, names = session.rig, [variable.name for variable in session.setup.layout.variables]
+        self._name = next(name for name in (*rig.gauges, "elevation", "position") if name in names)
         axis = next(iter(rig.axes.values()))
         least_motion = max(MOVED_IN_NOISES * axis.sensors.position.noise, 0.005 * axis.limited().stroke) / axis.lever
         self._least = least_motion if self._name == "position" else ARRIVED * rig.sea.spectrum().moment(0) ** 0.5
         self._recent = deque[float](maxlen=round((rig.sea.period or 1.0) * rig.loop.rate_hz))
         self.seen_at = 0.0 if rig.sea.kind == "still" else None
-        run.listen(self._look)
+        session.listeners.append(self._look)
 
     def _look(self, chunk: Chunk) -> None:
         if self.seen_at is None:
@@ -57,28 +56,28 @@ class Lookout:
 class Conductor:
     """Call `step` often while the run lasts."""
 
-    run: Conducted
+    session: Session
     starts: dict[str, float]
     end: float
-    lookout: Lookout | None  # without one the run keeps its own phases
+    detector: WaveDetector | None  # without one the run keeps its own phases
     tell: Callable[[str], None]
     _told: str | None = None
 
     def step(self, go_on: bool) -> None:
         """With `go_on`, the operator cuts the settling short, or says that the waves are there."""
-        status, lookout = self.run.status, self.lookout
-        if self.run.finished or status.fault or self.run.stopping:
+        status, detector = self.session.status, self.detector
+        if self.session.finished.is_set() or status.fault or self.session.stopping:
             return
         if status.phase != self._told:
             self._told = status.phase
             self.tell(str(status.phase))
-        if lookout and lookout.seen_at is None:
-            lookout.seen_at = status.time if go_on else None
+        if detector and detector.seen_at is None:
+            detector.seen_at = status.time if go_on else None
             return
-        since = status.time - (lookout.seen_at or 0.0) if lookout else 0.0
-        for phase in [phase for phase, start in self.starts.items() if lookout and since >= start]:
+        since = status.time - (detector.seen_at or 0.0) if detector else 0.0
+        for phase in [phase for phase, start in self.starts.items() if detector and since >= start]:
             del self.starts[phase]
-            self.run.begin(phase)
-        if (go_on and status.phase == "settling") or (lookout and since >= self.end):
+            self.session.order({"kind": "phase", "phase": phase})
+        if (go_on and status.phase == "settling") or (detector and since >= self.end):
             self.end = np.inf
-            self.run.end()
+            self.session.order({"kind": "stop", "reason": "end"})

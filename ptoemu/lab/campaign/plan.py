@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from ptoemu.controller.laws.common import GAINS
-from ptoemu.controller.linkage import Units
+from ptoemu.controller.gains import GAINS
+from ptoemu.controller.settings.linkage import Units
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import folded
 from ptoemu.records.files import check_file, is_there

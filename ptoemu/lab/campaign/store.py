@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -15,10 +15,11 @@ from ptoemu.records.folder import RunFolder, read_json, to_json, write_whole
 from ptoemu.records.netcdf import FORMAT
 from ptoemu.results.review import STEADY, stored_summary
 from ptoemu.rig.bundle import Bundle
-from ptoemu.rig.rig import load_rig
+from ptoemu.rig.rig import Rig, load_rig
 
 INDEX = "campaign.json"
 _STORED = ("name", "sea_state", "repeat", "note", "given", "durations", "skip_idle")
+BYTES_A_TICK = 200  # for each axis
 
 
 def is_campaign(path: Path) -> bool:
@@ -121,6 +122,19 @@ class Campaign:
             write_whole(self.path / INDEX, to_json(index | {"warnings": self.warnings}, indent=2))
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written ({error.strerror}).\nGive another --out.") from None
+
+    def to_run(self, redo: Collection[str], only: Collection[str]) -> list[Place]:
+        if redo:
+            return [place for place in self.places if place.test.name in redo]
+        return [place for place in self.places if not place.done and (not only or place.test.name in only)]
+
+    def check_room(self, rigs: Iterable[Rig]) -> int:
+        """Returns the bytes that their records will take."""
+        needed = sum(rig.loop.ticks * len(rig.axes) * BYTES_A_TICK for rig in rigs)
+        if needed > (free := shutil.disk_usage(self.path).free):
+            cause = f"the records need about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
+            raise InputError(f"{self.path}: {cause}.\nMake room, lower loop.rate_hz, or give another --out.")
+        return needed
 
     def measuring_for(self, seconds: float | None) -> Self:
         change = {"measuring": seconds} if seconds else {}

@@ -45,11 +45,20 @@ def gauge_of(rig: Rig) -> tuple[str, float] | None:
     )
 
 
+def check_plan(plan: Plan) -> None:
+    for test in set(plan.tests) - set(TESTS):
+        raise InputError(f'--test "{test}" is not a test.\n{suggest(test, TESTS)}')
+    if not all(0.05 <= omega <= 100 for omega in plan.omegas) or not STEADY_PERIODS < plan.periods <= 1000:
+        raise InputError("--omega or --periods is out of range.\nGive 0.05 to 100 rad/s, and 11 to 1000 periods.")
+    if not all(0 < value < np.inf for value in (plan.amplitude, plan.height) if value is not None):
+        raise InputError("--amplitude and --height must be positive.\nGive them in SI units, at model scale.")
+
+
 def check_rig(rig: Rig, plan: Plan) -> None:
     for name in set(plan.axes) - set(rig.axes):
         raise InputError(f'--axis "{name}" is not an axis of this rig.\n{suggest(name, rig.axes)}')
     for name, axis in rig.axes.items():
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if axis.body is None:
                 raise SettingError(
                     "body", "is missing.\nGive its inertia, which tests in water cannot tell from added mass."

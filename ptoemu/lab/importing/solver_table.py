@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ptoemu.controller.linkage import SLIDING, TURNING, Units
+from ptoemu.controller.settings.linkage import SLIDING, TURNING, Units
 from ptoemu.errors import InputError
 from ptoemu.hydro.coupled import Coupled
 from ptoemu.hydro.coupled_radiation import CoupledRadiation, fit_coupled

@@ -225,12 +225,12 @@ def _judge_scales(
     for sensor, role, other, ratio, corrected in doubted:
         reads = ratio if role == "force" else 1 / ratio
         figure = f"the {sensor} reads {reads:.2f} times what {other} implies"
-        blamed = stiffer > 0 and abs(log(stiffer)) > CLEARLY_OFF and log(stiffer) / log(ratio) > 0.5
+        at_fault = stiffer > 0 and abs(log(stiffer)) > CLEARLY_OFF and log(stiffer) / log(ratio) > 0.5
         way_out = f"Check sensors.{role}.scale with pto calibrate --sensor {role}"
-        if blamed:
+        if at_fault:
             advice = f"The body's stiffness comes out {stiffer:.2f} times [body]'s too. {way_out}, or correct [body]."
         else:
             advice = (
                 f"The body's stiffness does not speak against the {sensor}, so {corrected} was corrected. {way_out}."
             )
-        result.findings.append(Finding(f"{sensor} scale", "fail" if blamed else "note", figure, advice, name))
+        result.findings.append(Finding(f"{sensor} scale", "fail" if at_fault else "note", figure, advice, name))

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import expm
 
 from ptoemu.analysis.findings import Finding
-from ptoemu.controller.laws.prescribed import BodyFigures
-from ptoemu.controller.laws.prescribed_settings import HybridSettings
+from ptoemu.controller.body_model import BodyFigures
+from ptoemu.controller.settings.laws.prescribed import HybridSettings
 from ptoemu.runtime.trials import Trials
 
 STEPS = 200

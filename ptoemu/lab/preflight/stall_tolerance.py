@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from ptoemu.analysis.findings import Finding
-from ptoemu.controller.clock import STALL_TOLERANCE
+from ptoemu.controller.settings.loop import STALL_TOLERANCE
 from ptoemu.runtime.trials import Trial, Trials
 
 MARGIN = 3.0  # times the longest stall seen

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 
 from ptoemu.analysis.findings import Finding, judged
-from ptoemu.controller.clock import STALL_TOLERANCE
+from ptoemu.controller.settings.loop import STALL_TOLERANCE
 from ptoemu.drivers.device import Arming
 from ptoemu.drivers.plugin import PluginDrive
 from ptoemu.errors import DeviceError

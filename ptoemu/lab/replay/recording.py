@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.controller.axis import CHANNELS, RAW_CHANNELS
 from ptoemu.controller.clock import WallClock
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import REPLAYED, Order
 from ptoemu.controller.safety.states import State
 from ptoemu.errors import InputError
 from ptoemu.records.folder import RunFolder
@@ -19,21 +20,6 @@ from ptoemu.rig.rig import Rig
 Array = NDArray[np.float64]
 
 SENSORS = ("position", "acceleration", "force")
-_ORDERS = (
-    "arm",
-    "stop",
-    "clear",
-    "trip",
-    "gains",
-    "freeze",
-    "phase",
-    "disarm",
-    "law",
-    "zero",
-    "note",
-    "warning",
-    "motor",
-)
 
 
 @dataclass
@@ -41,7 +27,7 @@ class Recording:
     rig: Rig  # with the recording's own rate, and the sensors that it has
     time: Array
     readings: Array  # (time, axis, sensor)
-    orders: list[Event]
+    orders: list[Order]
     extras: dict[str, Array] = field(default_factory=dict)
     commands: Array | None = None  # what the controller commanded at the time
     unix_time: float | None = None
@@ -69,9 +55,9 @@ def from_run(rig: Rig, path: Path) -> Recording:
         rate, started = float(record.attributes["rate_hz"]), datetime.fromisoformat(record.attributes["start_time"])
         source, version = (str(record.attributes.get(name, "")) for name in ("source", "ptoemu_version"))
         events = folder.read_events() if record.path == folder.record else []
-    orders = [event for event in events if event["kind"] in _ORDERS and not event.get("scheduled")]
-    if len(rig.axes) == 1:
-        orders = [{key: value for key, value in order.items() if key != "axis"} for order in orders]
+    orders = [cast(Order, event) for event in events if event["kind"] in REPLAYED and not event.get("scheduled")]
+    for order in orders if len(rig.axes) == 1 else ():
+        order.pop("axis", None)  # the one axis may have another name now
     readings = np.stack([data[name] for name in RAW_CHANNELS], axis=-1)
     if not events:
         orders = _orders_from_heat(rig, data["heat"][0], 1 / rate) + _orders_from_states(
@@ -93,7 +79,7 @@ def from_run(rig: Rig, path: Path) -> Recording:
     )
 
 
-def _orders_from_heat(rig: Rig, first: Array, period: float) -> list[Event]:
+def _orders_from_heat(rig: Rig, first: Array, period: float) -> list[Order]:
     """The first tick has next to no force, so its heat is what the motor came with, less one tick's cooling."""
     return [
         {"kind": "motor", "time": 0.0, "axis": name, "heat": heat * (1 + period / axis.limits.thermal_time), "trips": 0}
@@ -102,11 +88,13 @@ def _orders_from_heat(rig: Rig, first: Array, period: float) -> list[Event]:
     ]
 
 
-def _orders_from_states(time: Array, state: Array) -> list[Event]:
+def _orders_from_states(time: Array, state: Array) -> list[Order]:
     """For a run.nc that has travelled without its events."""
     entered = np.flatnonzero(np.diff(state, prepend=State.IDLE))
     kinds = {float(State.RAMP_IN): "arm", float(State.RAMP_OUT): "stop"}
-    return [{"kind": kinds[state[row]], "time": float(time[row])} for row in entered if state[row] in kinds]
+    return [
+        cast(Order, {"kind": kinds[state[row]], "time": float(time[row])}) for row in entered if state[row] in kinds
+    ]
 
 
 def with_timing(rig: Rig, rate: float, time: Array) -> Rig:

@@ -17,7 +17,7 @@ from ptoemu.lab.replay.table_recording import from_table
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import CHUNK
 from ptoemu.rig.assembly.build import build_controller, control_settings
-from ptoemu.rig.assembly.channels import record_layout
+from ptoemu.rig.assembly.channels import law_inputs, record_layout
 from ptoemu.rig.rig import AxisSettings, load_rig
 from ptoemu.runtime.recorder import Recorder, Result
 from ptoemu.version import __version__
@@ -126,10 +126,15 @@ def _drop_unusable_channels(recording: Recording, review: Review) -> None:
 
 def _replayed(controller: Controller, recording: Recording) -> Iterator[tuple[slice, Array]]:
     orders = recording.orders[::-1]
+    controller.inputs = law_inputs(recording.rig, [name for name in recording.extras if name in recording.rig.channels])
     for first in range(0, len(recording.time), CHUNK):
         part, rows = slice(first, first + CHUNK), []
-        for now, readings in zip(recording.time[part].tolist(), recording.readings[part].tolist(), strict=True):
+        channels = [recording.extras[name][part].tolist() for name in controller.inputs]
+        ticks = zip(recording.time[part].tolist(), recording.readings[part].tolist(), *channels, strict=True)
+        for now, readings, *values in ticks:
             while orders and orders[-1]["time"] <= now:
                 controller.obey(now, orders.pop())
-            rows.append((now, *controller.tick(now, readings)))
+            if values:
+                controller.show(values)
+            rows.append(controller.tick(now, [tuple(reading) for reading in readings]))
         yield part, np.array(rows, float)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ptoemu.controller.estimator import LONGEST_COAST
-from ptoemu.controller.sensors import Accelerometer, Calibrated
+from ptoemu.controller.settings.sensors import Accelerometer, Calibrated
 from ptoemu.drivers.settings import SimDriveSettings
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.replay.recording import SENSORS, Array, Recording, with_timing
@@ -58,7 +58,7 @@ def from_table(rig: Rig, path: Path, mapping: Mapping[str, str]) -> Recording:
     if (longest := np.diff(time).max()) > max(LONGEST_COAST, 3 / rate):
         warnings.append(f"The table has a gap of {longest:.3g} s after {time[np.argmax(np.diff(time))]:.2f} s.")
     converter = _Converter(path, axis, warnings)
-    with rig.blaming(name):
+    with rig.locating_errors(name):
         readings, extras = converter.readings(time, columns)
     # The table's sea is not the rig file's.
     rig = replace(rig, axes={name: converter.axis}, sea=type(rig.sea)())

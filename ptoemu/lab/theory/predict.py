@@ -1,11 +1,13 @@
 """What linear theory says of a rig."""
 
+import csv
 from math import inf, nan, sqrt, tau
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ptoemu.controller.laws.pneumatic import WellsSettings
+from ptoemu.controller.settings.laws.pneumatic import WellsSettings
 from ptoemu.errors import SettingError
 from ptoemu.hydro import theory
 from ptoemu.hydro.ports import Ports
@@ -18,6 +20,7 @@ from ptoemu.rig.assembly import linear
 from ptoemu.rig.assembly.build import build_controller
 from ptoemu.rig.assembly.linear_rig import LinearRig
 from ptoemu.rig.rig import AxisSettings, Rig
+from ptoemu.rig.scales import unit_of
 
 UNIT_AMPLITUDE = 0.01  # m, for the curves of a rig with no waves
 
@@ -74,7 +77,7 @@ def _check_laws(model: LinearRig, warnings: list[str]) -> None:
     rig = model.rig
     checks = build_controller(rig, [], judged=False).checks
     for name, axis in rig.axes.items():
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if not linear.is_linear(axis):
                 way_out = 'Use "damper", "reactive", "transfer" or "wells", or simulate it with pto run.'
                 raise SettingError("law.kind", f'= "{axis.law.kind}" is not linear.\n{way_out}')
@@ -196,3 +199,9 @@ def _demands(axis: AxisSettings, spring: float, swing: float, push: float, rms_f
         "stroke_suffices": stroke <= axis.usable_stroke() if limits else None,
         "force_suffices": bool(peak <= limits.force and rms <= (limits.continuous_force or inf)) if limits else None,
     }
+
+
+def write_curves(curves: dict[str, list[float]], units: dict[str, str], path: Path) -> None:
+    headings = [name + (f" [{unit_of(name, units)}]" if unit_of(name, units) else "") for name in curves]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([headings, *zip(*curves.values(), strict=True)])

@@ -201,7 +201,7 @@ def _check_duration(space: Space, point: Array, warnings: list[str]) -> None:
         warnings += prepare(rig, Options()).warnings
     shortest = max(rig.analysis.start or rig.sea.settled, ramp := max(a.limited().ramp for a in rig.axes.values()))
     if rig.loop.duration < (shortest := shortest + ramp + 2 * (rig.sea.period or 1.0)):
-        with rig.blaming():
+        with rig.locating_errors():
             raise SettingError(
                 "loop.duration", f"leaves too few waves outside the ramps.\nUse {shortest:.0f} s or more."
             )

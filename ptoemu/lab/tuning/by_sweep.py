@@ -14,7 +14,7 @@ from ptoemu.lab.tuning.by_theory import best_stable, first_guess
 from ptoemu.lab.tuning.goal import BARRED, FIGURES, LIMITS, OBJECTIVES, Figures, Goal, figures_of
 from ptoemu.lab.tuning.outcome import NEAR, Landscape, Outcome, Tried, first_of, stacked
 from ptoemu.lab.tuning.sweep_plan import Step, Sweep
-from ptoemu.lab.tuning.wave_correction import BLOCKS, Luck, Thinned, thinned
+from ptoemu.lab.tuning.wave_correction import BLOCKS, Thinned, WaveCorrection, thinned
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
 from ptoemu.rig.rig import Rig
@@ -93,15 +93,16 @@ def _doubted(rig: Rig, error: float) -> Rig:
     return replace(rig, axes=axes)
 
 
-def _corrected(luck: Luck, measured: list[Measured]) -> tuple[list[Tried], dict[float, Array]]:
-    """Also, by each step's start, the luck of its gains in each part of the sweep."""
+def _corrected(correction: WaveCorrection, measured: list[Measured]) -> tuple[list[Tried], dict[float, Array]]:
+    """Also, by each step's start, the wave factor of its gains in each part of the sweep."""
     tried, by_block = [], {}
     for values in {tuple(step.values.items()): step.values for step, _, _ in measured}.values():
         alike = [each for each in measured if each[0].values == values]
         realised = np.mean([gains for _, _, gains in alike], axis=0)
-        found, blocks = luck.corrected(realised, [(step.start, step.end, figures) for step, figures, _ in alike])
+        found, blocks = correction.corrected(realised, [(step.start, step.end, figures) for step, figures, _ in alike])
         for (step, figures, gains), (corrected, share) in zip(alike, found, strict=True):
             by_block[step.start] = blocks
+            # The key is stored in summaries, so it keeps its name.
             more: dict[str, Any] = {"start": step.start, "end": step.end, "wave_luck": share}
             more |= {f"measured_{name}": figures[name] for name in ("mean_power_w", "electrical_power_w", "score")}
             tried.append(Tried(values, corrected, more=more | {"realised_damping": float(gains[:, 0].mean())}))
@@ -126,8 +127,8 @@ def _near_the_top(tried: list[Tried], goal: Goal) -> list[Tried]:
 def _conclude(
     sweep: Sweep, goal: Goal, rig: Rig, data: Thinned, measured: list[Measured]
 ) -> tuple[Outcome, list[tuple[float, float]] | None, str]:
-    luck, space = Luck(rig, data, measured[0][0].at, measured[-1][0].end), sweep.space
-    tried, by_block = _corrected(luck, measured)
+    correction, space = WaveCorrection(rig, data, measured[0][0].at, measured[-1][0].end), sweep.space
+    tried, by_block = _corrected(correction, measured)
     # A gain of zero has no place on a scale of ratios.
     usable = [t for t in tried if all(each.step or t.values[each.name] > 0 for each in space.variables)] or tried
     usable = _near_the_top(usable, goal) if len(space.variables) == 1 else usable
@@ -152,7 +153,7 @@ def _conclude(
         means = {name: same @ (weights * values) / (same @ weights) for name, values in figures.items()}
         top = int(np.argmax(goal.merit(means)))
         found = {name: float(values[top]) for name, values in means.items()}
-        return Outcome("sweep", space, goal, points[top], found, tried=tried), None, luck.source
+        return Outcome("sweep", space, goal, points[top], found, tried=tried), None, correction.source
 
     def as_figure(name: str, values: Array) -> Array:
         return np.asarray(np.exp(values.clip(-50, 50))) if name in logged else values
@@ -172,7 +173,7 @@ def _conclude(
     if np.abs([best - low, best - high]).min() < 1e-3 and np.abs([best - space.low, best - space.high]).min() > 0.01:
         outcome.binding = "range"  # of the steps that were completed
     if not curve.spare:
-        return outcome, None, luck.source
+        return outcome, None, correction.source
 
     def limits(values: Array) -> Array:
         return np.asarray(np.percentile(values, [50 - CONFIDENCE / 2, 50 + CONFIDENCE / 2], axis=-1))
@@ -184,4 +185,4 @@ def _conclude(
     outcome.more[f"confidence_95_{goal.figure}"] = outcome.band(best[None])[:, 0].tolist()
     margin = np.maximum(NEAR, (high - low) / GRID[size])  # the PTO's own accuracy, and the grid's
     lowest, highest = np.clip([np.minimum(peaks[0], best) - margin, np.maximum(peaks[1], best) + margin], low, high)
-    return outcome, list(zip(lowest.tolist(), highest.tolist(), strict=True)), luck.source
+    return outcome, list(zip(lowest.tolist(), highest.tolist(), strict=True)), correction.source

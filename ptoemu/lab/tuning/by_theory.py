@@ -85,7 +85,7 @@ def _varies_the_preload(space: Space) -> bool:
 def tune_by_theory(space: Space, goal: Goal, warnings: list[str], roughly: bool = False) -> Outcome:
     rig = space.rig
     for name, axis in rig.axes.items():
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if not linear.is_linear(axis):
                 raise SettingError("law.kind", f'= "{axis.law.kind}" is not linear.\nAdd --method sim.')
             for key in ("max_force", "max_power"):

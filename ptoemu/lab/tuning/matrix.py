@@ -13,7 +13,7 @@ from ptoemu.analysis.search import MOST_VARIABLES
 from ptoemu.errors import InputError
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import tune_by_theory
-from ptoemu.lab.tuning.goal import FIGURES, Goal
+from ptoemu.lab.tuning.goal import FIGURES, LIMITS, Goal
 from ptoemu.lab.tuning.space import Space, build_space, with_fixed_gains
 from ptoemu.records.files import read_bytes
 from ptoemu.records.folder import RunFolder, from_json, plain, to_json
@@ -211,3 +211,14 @@ class Matrix:
 
 def _common(text: str, cells: list[Cell]) -> bool:
     return all(text in cell["warnings"] for cell in cells)
+
+
+def matrix_row(cell: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
+    """Gains that break a limit are no answer, so they and their figures are left empty."""
+    found = cell if cell["feasible"] else {}
+    row = {key: cell[key] for key in ("height", "period", "gamma")} | {n: found.get("gains", {}).get(n) for n in names}
+    row |= {key: found.get(key) for key in ("electrical_power_w", "mean_power_w", "score", *LIMITS.values())}
+    for name in names:
+        ends = (found.get("range_98") or {}).get(name, (None, None))
+        row |= {f"lowest_{name}": ends[0], f"highest_{name}": ends[1]}
+    return row | {"binding": cell["binding"]}

@@ -11,9 +11,9 @@ from typing import Any, Self
 import numpy as np
 
 from ptoemu.analysis.search import MOST_VARIABLES, Array
-from ptoemu.controller.laws.adaptive import AdaptiveSettings
-from ptoemu.controller.laws.common import LawCommon
-from ptoemu.controller.laws.own import OwnSettings
+from ptoemu.controller.settings.laws.adaptive import AdaptiveSettings
+from ptoemu.controller.settings.laws.common import LawCommon
+from ptoemu.controller.settings.laws.own import OwnSettings
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.rig.assembly.build import build_controller
 from ptoemu.rig.assembly.gain_check import MARGIN, GainCheck
@@ -111,7 +111,7 @@ def peak_period(rig: Rig) -> float:
 
 def with_fixed_gains(rig: Rig, warnings: list[str]) -> Rig:
     """Refuses a sea that has no best gains, and takes out what would change them during a run."""
-    with rig.blaming():
+    with rig.locating_errors():
         if rig.sea.kind == "still" or not rig.sea.spectrum().moment(0):
             key = "sea.height" if rig.sea.kind != "still" and rig.sea.kind != "record" else "sea.kind"
             raise SettingError(key, "gives no waves to tune for.\nDescribe those that the tank will make, in [sea].")
@@ -140,7 +140,7 @@ def build_space(rig: Rig, asked: Sequence[str], most: int = MOST_VARIABLES, each
     if not asked:
         asked = list(dict.fromkeys(key for axis in rig.axes.values() for key in axis.law.tuned()))
     if not asked:
-        with rig.blaming(name := next(iter(rig.axes))):
+        with rig.locating_errors(name := next(iter(rig.axes))):
             raise SettingError("law.kind", f'= "{rig.axes[name].law.kind}" has no gains to tune.\nUse a PTO\'s law.')
     variables = [_variable(rig, checks, text) for text in asked]
     if each and len(rig.axes) > 1:
@@ -210,8 +210,10 @@ def _with_its_range(variable: Variable, check: GainCheck, period: float) -> Vari
             return replace(variable, low=-body.inertia, high=top, step=body.inertia, edges=("stability", "range"))
     if key.endswith("_time") and not isinstance(law, OwnSettings):
         return replace(variable, low=0.0, high=period / 2, step=period / 6, edges=(None, "range"))
-    if key == "force" and law.kind == "coulomb" and check.means:
-        return replace(variable, low=1e-4 * check.means.most_force, high=check.means.most_force, edges=(None, "range"))
+    if key == "force" and law.kind == "coulomb" and check.rig_info:
+        return replace(
+            variable, low=1e-4 * check.rig_info.most_force, high=check.rig_info.most_force, edges=(None, "range")
+        )
     if own > 0:
         reach = REACH**3 if law.kind in ("quadratic", "wells", "orifice") else REACH
         return replace(variable, low=own / reach, high=own * reach)

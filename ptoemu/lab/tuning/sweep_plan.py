@@ -10,7 +10,7 @@ from random import Random
 import numpy as np
 
 from ptoemu.analysis.search import Array, extent
-from ptoemu.controller.laws.common import GAINS
+from ptoemu.controller.gains import GAINS
 from ptoemu.errors import InputError, SettingError
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import first_guess

@@ -1,7 +1,7 @@
 """Correcting each step of a sweep for the waves that it happened to get.
 
 A linear model is run through the recorded waves with the step's gains. What it gives in the step, against what it gives
-over the whole sweep, is the step's luck. Errors in the model then add scatter, but favour no gain.
+over the whole sweep, is the step's wave factor. Errors in the model then add scatter, but favour no gain.
 """
 
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ def thinned(rig: Rig, record: Record, warnings: list[str]) -> Thinned:
     return Thinned(time, found["position"], found["force"], None, 0.0)
 
 
-class Luck:
+class WaveCorrection:
     """`source` says what the waves are known from: a gauge, the body's own motion, or nothing."""
 
     def __init__(self, rig: Rig, data: Thinned, start: float, end: float) -> None:
@@ -85,8 +85,9 @@ class Luck:
     def corrected(
         self, pto: Array, steps: list[tuple[float, float, dict[str, float]]]
     ) -> tuple[list[tuple[dict[str, float], float]], Array]:
-        """For steps with the same gains, each given by start, end and figures: new figures, and the luck. Also the luck
-        that those gains would have had in each of BLOCKS parts of the sweep.
+        """For steps with the same gains, each given by start, end and figures: new figures, and the wave factor.
+
+        Also the factor that those gains would have had in each of BLOCKS parts of the sweep.
 
         `pto` holds each axis's damping and stiffness.
         """
@@ -107,8 +108,8 @@ class Luck:
         (whole, usual), found = within(*self._whole), []
         for start, end, figures in steps:
             model, own = within(start, end)
-            luck = own / usual
+            factor = own / usual
             peaks = {name: figures[name] * whole[name] / (model[name] or np.nan) for name in LIMITS.values()}
-            found.append(({n: whole[n] + (figures[n] - model[n]) / luck for n in figures} | peaks, luck))
+            found.append(({n: whole[n] + (figures[n] - model[n]) / factor for n in figures} | peaks, factor))
         blocks = np.array_split(dissipated[slice(*np.searchsorted(self._time, self._whole))], BLOCKS)
         return found, np.array([block.mean() / usual for block in blocks])

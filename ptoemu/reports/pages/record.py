@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ptoemu.analysis.scores.results import Sheet
-from ptoemu.controller.controller import Event
-from ptoemu.controller.linkage import Units
+from ptoemu.controller.events import Event
+from ptoemu.controller.settings.linkage import Units
 from ptoemu.records.netcdf import Record
 from ptoemu.reports.formatting import shown
 from ptoemu.reports.pages import plots

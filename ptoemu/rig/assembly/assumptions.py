@@ -98,7 +98,7 @@ def refuse_simulated_calibration(rig: Rig) -> None:
     """For a rig that is about to meet hardware."""
     for name, axis in rig.axes.items():
         if axis.calibration and (source := axis.calibration.source) != "hardware":
-            with rig.blaming(name):
+            with rig.locating_errors(name):
                 raise SettingError(
                     "calibration.source",
                     f'= "{source}" means that these zeros, scales and gains were not measured on this hardware.\n'

@@ -45,7 +45,7 @@ def load_hydrodynamics(rig: Rig, strict: bool = True) -> dict[str, Hydrodynamics
     contents = {}
     for name, axis in rig.axes.items():
         body = axis.body
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             for key in ("hydro", "lone") if body and strict and not body.dry else ():
                 if (path := getattr(body, key)) and not Path(path).is_file():
                     way_out = "Give its path from the file that names it."
@@ -79,7 +79,12 @@ def wet_body(body: BodySettings, hydro: Hydrodynamics) -> BodySettings:
 
 
 def build_simulator(rig: Rig, warnings: list[str]) -> Simulator:
-    return Simulator(simulated_axes(rig, rig.period, warnings), wave_series(rig.sea, rig.loop.duration), rig.loop)
+    gauges = [wave_series(rig.sea, rig.loop.duration, Probe(x=x)) for x in simulated_gauges(rig).values()]
+    return Simulator(simulated_axes(rig, rig.period, warnings), gauges, rig.loop)
+
+
+def simulated_gauges(rig: Rig) -> dict[str, float]:
+    return {"elevation": 0.0} | rig.gauges
 
 
 def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, SimulatedAxis]:
@@ -87,7 +92,7 @@ def simulated_axes(rig: Rig, period: float, warnings: list[str]) -> dict[str, Si
     axes, plants = {}, dict[str, Actuated]()
     for name, hydro in load_hydrodynamics(rig).items():
         axis = rig.axes[name]
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if axis.column:
                 way_out = "To simulate it, make the water's surface a mode of body.hydro, with body.against the hull."
                 raise SettingError("column", f"is a linear model, for pto predict and pto tune only.\n{way_out}")

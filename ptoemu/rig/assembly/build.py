@@ -1,20 +1,27 @@
 """From a rig's settings to its controller."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil, inf, sqrt
 
 import numpy as np
 
 from ptoemu.analysis.stability import LoopModel
-from ptoemu.controller.assembly import Surroundings, build_axis, build_means
-from ptoemu.controller.controller import Controller, Event
-from ptoemu.controller.laws.adaptive import AdaptiveSettings
-from ptoemu.controller.laws.prescribed import BodyFigures
-from ptoemu.controller.laws.prescribed_settings import HybridSettings
+from ptoemu.controller.assembly import Protection, build_axis, describe_rig
+from ptoemu.controller.body_model import BodyFigures
+from ptoemu.controller.controller import Controller
+from ptoemu.controller.events import ChangeLaw, Order
+from ptoemu.controller.laws.law import Law
+from ptoemu.controller.laws.rig_info import RigInfo, SeaInfo
+from ptoemu.controller.laws.signals import Signal
 from ptoemu.controller.linkage import FixedRatio
 from ptoemu.controller.settings.control import ControlSettings
 from ptoemu.controller.settings.force_loop import ForceLoopSettings
+from ptoemu.controller.settings.laws.adaptive import AdaptiveSettings
+from ptoemu.controller.settings.laws.common import LawCommon
+from ptoemu.controller.settings.laws.kinds import law_from
+from ptoemu.controller.settings.laws.prescribed import HybridSettings, Prescribed
 from ptoemu.drivers.bench import Tap
 from ptoemu.drivers.device import Drive
 from ptoemu.drivers.wiring import ROLES
@@ -38,7 +45,7 @@ from ptoemu.rig.assembly.bodies import (
 )
 from ptoemu.rig.assembly.coupling import check_springs
 from ptoemu.rig.assembly.gain_check import GainCheck
-from ptoemu.rig.law_files import force_curve, prescribed_signal
+from ptoemu.rig.law_files import prescribed_signal, with_its_curve
 from ptoemu.rig.rig import AxisSettings, Rig
 from ptoemu.sim.plant import LONGEST_STEP, Plant
 from ptoemu.sim.settings import SimSettings
@@ -52,7 +59,7 @@ def control_settings(rig: Rig, emulated: bool = True) -> dict[str, ControlSettin
     wiring = rig.wiring()
     if wiring is None:
         return {name: _on_ideal_plant(a, rig.period) if a.sim.ideal else a for name, a in rig.axes.items()}
-    with rig.blaming():
+    with rig.locating_errors():
         bench = wiring.bench(rig.period)
     return {
         name: _behind_links(without_foreign_figures(axis, emulated), bench.drives[name], taps, rig.period)
@@ -106,57 +113,72 @@ def build_controller(
     Unless `emulated`, a drive that could be emulated is taken to be the real thing.
     """
     hydrodynamics, axes, checks = load_hydrodynamics(rig, strict=judged), [], {}
+    law_makers: list[Callable[[ChangeLaw], Law]] = []
     for name, told in control_settings(rig, emulated).items():
         axis, hydro = rig.axes[name], hydrodynamics[name]
         knowledge = knowledge_of(axis, rig.loop.rate_hz, emulated)
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if judged:
                 told.force_loop.check_filters(rig.loop.rate_hz)
-            given = Surroundings(
-                wave_hz=1 / (rig.sea.shortest_period or inf),
-                recording=prescribed_signal(axis),
-                virtual_float=_virtual_float(rig, axis, hydro, warnings) if axis.hybrid else None,
-                supervised=supervised,
-                longest_gap=rig.loop.longest_gap,
-                efficiency=rig.analysis.efficiency,
-                pressure_scale=rig.pressure_scale,
-                curve=force_curve(axis),
-                law_channels=rig.law_channels,
-            )
+            signal, told = prescribed_signal(axis), told.model_copy(update={"law": with_its_curve(axis)})
+            model = _virtual_float(rig, axis, hydro, warnings) if axis.hybrid else None
             for settings in (choices := force_loops(told, knowledge)):
-                check, around = _judged_with(rig, name, settings, knowledge, hydro, given)
+                check, info = _judged_with(rig, name, settings, knowledge, hydro)
                 if settings is choices[-1] or check.bears_its_law():
                     break
             if judged:
                 if knowledge is Knowledge.UNKNOWN:
                     warnings.append(uncalibrated_note(axis, rig.loop.rate_hz, emulated))
                 check.check_law(warnings)
+            law, protection = _law(settings.law, info, signal, model), _protection(rig, check, hydro, supervised)
+            axes.append(build_axis(name, settings, rig.period, law, rig.law_channels, protection))
             checks[name] = check
-            axes.append(build_axis(name, settings, rig.period, around))
+            law_makers.append(partial(law_from, info))
         if judged and hydro.group and not axis.safety.allow_unstable and name == hydro.group.axes[-1]:
             check_springs(rig, hydro.group)
-    return Built(Controller(axes, rig.period, _schedule(rig)), checks, hydrodynamics)
+    return Built(Controller(axes, rig.period, _schedule(rig), law_makers), checks, hydrodynamics)
+
+
+def _law(settings: LawCommon, info: RigInfo, signal: Signal | None, model: Plant | None) -> Law:
+    """Two kinds need what the controller cannot make for itself: a signal from a file, or a simulated float."""
+    if signal and isinstance(settings, Prescribed):
+        return settings.following(signal, info)
+    return settings.driving(model, info) if model and isinstance(settings, HybridSettings) else settings.build(info)
 
 
 def _judged_with(
-    rig: Rig, name: str, settings: ControlSettings, knowledge: Knowledge, hydro: Hydrodynamics, given: Surroundings
-) -> tuple[GainCheck, Surroundings]:
+    rig: Rig, name: str, settings: ControlSettings, knowledge: Knowledge, hydro: Hydrodynamics
+) -> tuple[GainCheck, RigInfo]:
     """All that follows from the loop's stability."""
-    axis = rig.axes[name]
+    axis, sea, info = rig.axes[name], rig.sea, describe_rig(settings, rig.period)
     model = _loop_model(name, axis, settings, hydro, rig.period)
     check = GainCheck(settings, rig.period, model, bool(axis.body and axis.body.dry), knowledge)
-    around = replace(
-        given,
-        body=model.body if model else None,
-        resonant=_at_resonance(model.body, None if axis.hybrid else hydro.table, model.radiation) if model else None,
-        fallback_damping=check.fallback_damping(),
+    own_fit = hydro.group and axis.law.models_the_body()
+    radiation = fit_radiation(hydro.table) if own_fit and hydro.table else hydro.radiation
+    info = replace(
+        info,
+        servo_bandwidth=min(info.servo_bandwidth, check.fastest_servo()),
         most_damping=inf if axis.law.linear() else check.most_damping(),
-        fastest_servo=check.fastest_servo(),
+        body=model.body if model else None,
+        added_mass=radiation.added_mass_infinite,
+        radiation=tuple(zip(radiation.poles.tolist(), radiation.residues.tolist(), strict=True)),
+        sea=SeaInfo(sea.kind, sea.height or 0.0, sea.period or 0.0, sea.depth),
+        efficiency=rig.analysis.efficiency,
+        pressure_scale=rig.pressure_scale,
     )
-    if isinstance(axis.law, AdaptiveSettings) and model:
-        fit = fit_radiation(hydro.table) if hydro.group and hydro.table else hydro.radiation
-        around = _with_its_own_model(around, axis.law, replace(model, radiation=fit))
-    return replace(check, means=build_means(settings, rig.period, around)), around
+    return replace(check, rig_info=info), info
+
+
+def _protection(rig: Rig, check: GainCheck, hydro: Hydrodynamics, supervised: bool) -> Protection:
+    model, table = check.model, None if check.settings.hybrid else hydro.table
+    return Protection(
+        fallback_damping=check.fallback_damping(),
+        body=model.body if model else None,
+        resonant_body=_at_resonance(model.body, table, model.radiation) if model else None,
+        wave_hz=1 / (rig.sea.shortest_period or inf),
+        longest_gap=rig.loop.longest_gap,
+        supervised=supervised,
+    )
 
 
 def _at_resonance(body: BodyFigures, table: Coefficients | None, radiation: RadiationModel) -> BodyFigures:
@@ -171,7 +193,7 @@ def _at_resonance(body: BodyFigures, table: Coefficients | None, radiation: Radi
     return BodyFigures(inertia, body.stiffness, max(body.damping + radiated, least))
 
 
-def _schedule(rig: Rig) -> Iterator[Event]:
+def _schedule(rig: Rig) -> Iterator[Order]:
     for phase, time in rig.analysis.phases.model_dump(exclude_none=True).items() if rig.analysis.phases else ():
         yield {"kind": "phase", "time": time, "phase": phase, "scheduled": True}
     for name, axis in rig.axes.items():
@@ -179,17 +201,6 @@ def _schedule(rig: Rig) -> Iterator[Event]:
             yield {"kind": "gains", "time": change.at, "axis": name, "gains": change.gains(), "scheduled": True}
         if isinstance(axis.law, AdaptiveSettings) and axis.law.freeze_at is not None:
             yield {"kind": "freeze", "time": axis.law.freeze_at, "axis": name, "frozen": True, "scheduled": True}
-
-
-def _with_its_own_model(around: Surroundings, law: AdaptiveSettings, true: LoopModel) -> Surroundings:
-    told, added = law.model, true.radiation.added_mass_infinite
-    body = BodyFigures(
-        (told.inertia or true.body.inertia - added) + told.radiation_scale * added,
-        true.body.stiffness if told.stiffness is None else told.stiffness,
-        true.body.damping if told.damping is None else told.damping,
-    )
-    modes = zip(true.radiation.poles.tolist(), (told.radiation_scale * true.radiation.residues).tolist(), strict=True)
-    return replace(around, modelled=body, radiation=list(modes))
 
 
 def _loop_model(

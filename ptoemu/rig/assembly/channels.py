@@ -31,8 +31,14 @@ def record_layout(rig: Rig, extras: Sequence[Group], known: Meanings | None = No
     return layout_of(rig, [(("time",), False), ((*CHANNELS, *rig.law_channels), True), *extras], known)
 
 
+def law_inputs(rig: Rig, extras: Sequence[str]) -> dict[str, int]:
+    """Where among `extras` the named channels are. It is empty unless a law reads them, which saves the tick time."""
+    wanted = any(axis.law.reads_channels() for axis in rig.axes.values())
+    return {name: index for index, name in enumerate(extras) if wanted and name in rig.channels}
+
+
 def check_channel_names(rig: Rig) -> None:
-    for name in rig.channels:
+    for name in rig.channels if rig.wiring() else rig.gauges:
         taken = name in (*_meanings(rig), "axis", "name_length", "units", "attributes") and name != "elevation"
         if taken or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,39}", name):
             problem = (
@@ -45,6 +51,10 @@ def layout_of(rig: Rig, groups: Sequence[Group], known: Meanings | None = None) 
     meanings, variables, column = _meanings(rig) | (known or {}), [], 0
     if rig.wiring():
         meanings |= {name: (channel.unit, f"input {channel.source}") for name, channel in rig.channels.items()}
+    else:
+        meanings = {
+            name: ("m", f"undisturbed wave elevation at x = {x:g} m") for name, x in rig.gauges.items()
+        } | meanings
     for names, each_axis in groups:
         repeats = len(rig.axes) if each_axis else 1
         for offset, name in enumerate(names):
@@ -64,8 +74,10 @@ def layout_of(rig: Rig, groups: Sequence[Group], known: Meanings | None = None) 
 def _meanings(rig: Rig) -> Meanings:
     body, motor = next(iter(rig.axes.values())).linkage.units()
     units = law_units(body)
+    own = {name: unit for axis in rig.axes.values() for name, unit in axis.law.channel_units().items()}
     return {
         **{name: (units.get(name[4:], "1"), f"commanded law.{name[4:]}") for name in rig.law_channels},
+        **{f"law_{name}": (unit, f"the law's {name}") for name, unit in own.items()},
         **{name: meaning for name, meaning in _PNEUMATIC.items() if name in rig.law_channels},
         "time": ("s", "time since the first tick"),
         "position": (body.position, "estimated position of the body"),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ptoemu.controller.laws.prescribed import BodyFigures
+from ptoemu.controller.body_model import BodyFigures
 from ptoemu.errors import SettingError, suggest
 from ptoemu.hydro.coupled import Coupled, is_coupled, read_coupled
 from ptoemu.hydro.coupled_radiation import CoupledRadiation, fit_coupled
@@ -101,7 +101,7 @@ def load_groups(rig: Rig, contents: dict[str, Content]) -> list[Group]:
             problem = (
                 "joins bodies of different tables" if count else "is no mode of body.hydro, and no PTO works against it"
             )
-            with rig.blaming():
+            with rig.locating_errors():
                 way_out = suggest(name, modes) if modes and not count else "Make one table of them with pto hydro."
                 raise SettingError(f"bodies.{name}", f"{problem}.\n{way_out}")
     return groups
@@ -113,7 +113,7 @@ def _group(rig: Rig, axes: list[str], table: Coupled | Coefficients) -> Group:
         body = rig.axes[name].body
         assert body is not None
         table = table if isinstance(table, Coupled) else Coupled.of_one(body.name or "heave", table)
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if rig.axes[name].hybrid:
                 raise SettingError("law.kind", '= "hybrid" simulates one float alone.\nGive body.hydro a table of one.')
             if rig.sea.kind == "record" and rig.sea.quantity == "excitation":
@@ -138,7 +138,7 @@ def _group(rig: Rig, axes: list[str], table: Coupled | Coefficients) -> Group:
             problem = (
                 f'= "{other}" is no other body here.\nGive it a table [bodies.{other}], with dry = true if it is no '
             )
-            with rig.blaming(axis):
+            with rig.locating_errors(axis):
                 raise SettingError("body.against", f"{problem}mode of body.hydro ({', '.join(table.names)}).")
         if other:
             ports[row, modes.index(other)] = -1.0
@@ -155,7 +155,7 @@ def _group(rig: Rig, axes: list[str], table: Coupled | Coefficients) -> Group:
     )
     group = Group(axes, modes, wet.symmetric(), structure, wet.lopsidedness())
     if np.linalg.eigvalsh(group.mass).min() <= 0 or np.linalg.matrix_rank(ports) < len(axes):
-        with rig.blaming(axes[0]):
+        with rig.locating_errors(axes[0]):
             if np.linalg.matrix_rank(ports) < len(axes):
                 raise SettingError("body.against", "makes a closed ring of PTOs.\nLeave one of them out.")
             raise SettingError("body.hydro", "has an added mass that cancels the inertia.\nCheck its signs and units.")
@@ -170,7 +170,7 @@ def check_springs(rig: Rig, group: Group) -> None:
         springs.min() < 0
         and np.linalg.eigvalsh(stiffness + ports.T * springs @ ports).min() < -1e-9 * np.abs(springs).max()
     ):
-        with rig.blaming(group.axes[int(springs.argmin())]):
+        with rig.locating_errors(group.axes[int(springs.argmin())]):
             raise SettingError(
                 "law.stiffness", "with that of the other axes cancels the buoyancy.\nMake them less negative."
             )

@@ -6,11 +6,13 @@ from functools import cached_property
 from math import inf, sqrt
 
 from ptoemu.analysis.stability import LoopModel, edge
-from ptoemu.controller.assembly import build_servo, loop_delay
-from ptoemu.controller.laws.common import Gains, LawCommon, Linearised, Means
-from ptoemu.controller.laws.own import OwnSettings
+from ptoemu.controller.assembly import describe_rig, loop_delay
+from ptoemu.controller.gains import Gains
 from ptoemu.controller.laws.prescribed import Servo
+from ptoemu.controller.laws.rig_info import RigInfo
 from ptoemu.controller.settings.control import ControlSettings
+from ptoemu.controller.settings.laws.common import LawCommon, Linearised
+from ptoemu.controller.settings.laws.own import OwnSettings
 from ptoemu.errors import SettingError
 from ptoemu.rig.assembly.assumptions import Knowledge
 
@@ -29,7 +31,7 @@ class GainCheck:
     model: LoopModel | None  # None without a [body]
     dry: bool = False
     knowledge: Knowledge = Knowledge.RIGID
-    means: Means | None = None  # they depend on `most_damping`, so they come later
+    rig_info: RigInfo | None = None  # they depend on `most_damping`, so they come later
 
     @cached_property
     def worst_case(self) -> LoopModel | None:
@@ -42,8 +44,8 @@ class GainCheck:
         return self.model.judge() if self.model else lambda gains: min(gains.get(name, 0.0) for name in JUDGED) >= 0
 
     def _stand_ins(self, law: LawCommon, gains: Gains) -> list[Linearised] | None:
-        assert self.means is not None
-        return law.linearised(gains, self.means)
+        assert self.rig_info is not None
+        return law.linearised(gains, self.rig_info)
 
     def _holds(self, case: Linearised, margin: float = 1.0) -> bool:
         """A negative spring needs no margin: its limit is the body's own buoyancy."""
@@ -74,7 +76,9 @@ class GainCheck:
         model = self.worst_case
         if self.knowledge is Knowledge.RIGID or model is None:
             return inf
-        if (servo := build_servo(self.settings, self.period, model.body)) is None:
+        if (
+            servo := self.settings.law.servo(replace(describe_rig(self.settings, self.period), body=model.body))
+        ) is None:
             return inf
         slower = (replace(servo, bandwidth=servo.bandwidth * 0.85**k) for k in range(12))
         return next((each for each in slower if _servo_holds(model, each, MARGIN)), servo).bandwidth
@@ -106,8 +110,8 @@ class GainCheck:
     def check_law(self, warnings: list[str]) -> None:
         """The law's first gains, and each change that it has scheduled."""
         law = self.settings.law
-        if law.needs_a_servo():
-            self._check_servo()
+        if self.rig_info and (servo := law.servo(self.rig_info)):
+            self._check_servo(servo)
         self._check_fallback(warnings)
         gains = law.gains()
         self.check(gains, "law.")
@@ -133,8 +137,8 @@ class GainCheck:
     def holds(self) -> bool:
         law = self.settings.law
         assert self.model is not None
-        assert self.means is not None
-        if self.means.servo and not _servo_holds(self.model, self.means.servo):
+        assert self.rig_info is not None
+        if (servo := law.servo(self.rig_info)) and not _servo_holds(self.model, servo):
             return False
         return law.moves() or self.stable(law)
 
@@ -216,9 +220,7 @@ class GainCheck:
             prefix + case.key, f"can make the law act as a linear one whose {linear.key} {cause}\n{advice}"
         )
 
-    def _check_servo(self) -> None:
-        servo = self.means.servo if self.means else None
-        assert servo is not None
+    def _check_servo(self, servo: Servo) -> None:
         if self.model and not self.settings.safety.allow_unstable and not _servo_holds(self.model, servo):
             raise SettingError(
                 "law.bandwidth_hz",

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ptoemu.controller.laws.linear import LinearLaw
-from ptoemu.controller.laws.pneumatic import WellsSettings
-from ptoemu.controller.laws.prescribed_settings import HoldSettings, ParkSettings
-from ptoemu.controller.laws.transfer import TransferSettings
+from ptoemu.controller.settings.laws.linear import LinearLaw
+from ptoemu.controller.settings.laws.pneumatic import WellsSettings
+from ptoemu.controller.settings.laws.prescribed import HoldSettings, ParkSettings
+from ptoemu.controller.settings.laws.transfer import TransferSettings
 from ptoemu.hydro.ports import Ports, banded
 from ptoemu.hydro.sea import Array
 from ptoemu.rig.assembly.linear_rig import LinearRig

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ptoemu.controller.laws.pneumatic import PneumaticLaw
+from ptoemu.controller.settings.laws.pneumatic import PneumaticLaw
 from ptoemu.errors import SettingError
 from ptoemu.hydro.column import Column, read_column
 from ptoemu.hydro.ports import Ports
@@ -36,7 +36,7 @@ class LinearRig:
         self._columns: dict[str, Column] = {}
         for name, hydro in load_hydrodynamics(rig).items():
             axis, body = rig.axes[name], rig.axes[name].body
-            with rig.blaming(name):
+            with rig.locating_errors(name):
                 if body is None or hydro.table is None:
                     way_out = "Make a table with pto hydro or pto identify."
                     raise SettingError("body.hydro", f"is missing, and theory needs it.\n{way_out}")

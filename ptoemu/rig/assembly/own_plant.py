@@ -17,13 +17,13 @@ def build_own_plant(
     rig: Rig, wiring: Wiring, hydrodynamics: dict[str, Hydrodynamics], warnings: list[str]
 ) -> tuple[Bench, list[Group]]:
     """Also returns the groups of channels that it adds to the record."""
-    with rig.blaming():
+    with rig.locating_errors():
         wiring.check_addresses()
     bench, takes_waves = wiring.bench(rig.period), wiring.offered("set_waves")
     drives = [drive.link for drive in bench.drives.values() if isinstance(drive.link, PluginLink)]
     for (name, axis), link, takes in zip(rig.axes.items(), drives, takes_waves, strict=True):
         hydro, waves = hydrodynamics[name], rig.sea.kind != "still" and not axis.hybrid
-        with rig.blaming(name):
+        with rig.locating_errors(name):
             if takes and waves and not (axis.body and (hydro.table or axis.body.dry)):
                 raise SettingError(
                     "body.hydro", 'is missing, so waves cannot move the body.\nName a table, or use a "still" sea.'

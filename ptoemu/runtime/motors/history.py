@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil, exp, isfinite, log
 
 from ptoemu.analysis.findings import Finding
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import Event, MotorPast
 from ptoemu.controller.safety.guard import HEAT_WARNING
 from ptoemu.errors import DeviceError
 from ptoemu.records.netcdf import Chunk
@@ -63,11 +63,16 @@ class MotorHistory:
             notes += self._unchecked(name) if self._wiring else []
         return notes + self.store.notes
 
-    def orders(self) -> list[Event]:
+    def orders(self) -> list[MotorPast]:
         """For the controller. A motor that has been admitted always has one trip left."""
         return [
-            {"kind": "motor", "time": 0.0, "axis": name, "heat": self.heat(name)}
-            | {"trips": min(len(self._trips(name)), axis.safety.most_trips - 1)}
+            {
+                "kind": "motor",
+                "time": 0.0,
+                "axis": name,
+                "heat": self.heat(name),
+                "trips": min(len(self._trips(name)), axis.safety.most_trips - 1),
+            }
             for name, axis in self._rig.axes.items()
         ]
 

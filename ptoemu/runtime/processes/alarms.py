@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import Event
 from ptoemu.runtime.processes.streams import TERMINAL
 
 STOP_THE_WAVES = "Stop the waves."
@@ -15,11 +15,10 @@ _LOUD = "\x1b[1;97;41m{}\x1b[0m"
 
 
 def alarm_of(event: Event) -> str | None:
-    kind = event["kind"]
-    if kind == "fault":
+    if event["kind"] == "fault":
         return f"FAULT: {event['cause']}\n{STOP_THE_WAVES}"
-    if kind == "letting_go" or (kind == "anomaly" and event["serious"]):
-        return str(event["text"])
+    if event["kind"] == "letting_go" or (event["kind"] == "anomaly" and event["serious"]):
+        return event["text"]
     return None
 
 
@@ -48,7 +47,7 @@ def write_alarm(stream: TextIO | None, text: str) -> bool:
     return False
 
 
-class Herald:
+class AlarmPrinter:
     """Sounds alarms from a thread of its own, so that a stuck terminal holds up nothing else."""
 
     def __init__(self) -> None:

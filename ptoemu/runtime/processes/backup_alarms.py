@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from ptoemu.controller.clock import take_priority
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import Event
 from ptoemu.runtime.processes.alarms import alarm_of, open_terminal, write_alarm
 from ptoemu.runtime.processes.exchange import MessageRing
 
@@ -16,10 +16,10 @@ STOPPING = "The run is stopping by itself, since its job was suspended or ended.
 OFF = "The run has ended, and the force is off."
 
 
-class StandIn:
+class BackupAlarms:
     """Sounds the alarms that the supervisor does not collect. A thread does the waiting and the writing."""
 
-    def __init__(self, events: MessageRing, orphaned: Callable[[], bool]) -> None:
+    def __init__(self, events: MessageRing[Event], orphaned: Callable[[], bool]) -> None:
         self._events, self._orphaned = events, orphaned
         # A pipe's reader is suspended or killed with the job. The terminal cannot be opened from another session.
         self._terminal = None if sys.stderr.isatty() else open_terminal()

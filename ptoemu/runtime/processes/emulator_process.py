@@ -13,7 +13,7 @@ from ptoemu.runtime.processes import child
 from ptoemu.runtime.processes.exchange import STOP, Address, Exchange
 from ptoemu.runtime.processes.garbage import freeze_collector
 from ptoemu.runtime.processes.job_control import leave_job
-from ptoemu.sim.emulator.ports import Switchboard
+from ptoemu.sim.emulator.ports import PortRegistry
 from ptoemu.sim.emulator.server import Conductor, Server
 from ptoemu.sim.emulator.world import AXIS_CHANNELS, Motor, World
 from ptoemu.sim.simulator import TRUE_CHANNELS
@@ -64,14 +64,14 @@ def main() -> None:
     from ptoemu.sim.emulator.assembly import assemble
 
     job: Job = child.receive_job()
-    exchange, board = Exchange(job.address), Switchboard()
+    exchange, registry = Exchange(job.address), PortRegistry()
     leave_job()  # it must outlast the controller's ramp-out
     parent_gone = child.watch_parent(lambda: _lock(job.address)).is_set
     world = World(
         job.motors, job.elevation, lambda row: exchange.rows.put(exchange.row_format.pack(*row)), exchange.events.send
     )
-    addresses = assemble(job.wiring, world, board, job.tick)
-    server = Server(world, board, job.lockstep)
+    addresses = assemble(job.wiring, world, registry, job.tick)
+    server = Server(world, registry, job.lockstep)
     if job.duration is not None:
         world.waves_from = 0.0
     freeze_collector()

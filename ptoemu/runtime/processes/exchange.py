@@ -11,10 +11,11 @@ import sys
 import tempfile
 import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
+from ptoemu.controller.events import Event, Order
 from ptoemu.errors import InputError
 from ptoemu.runtime.processes.streams import fill_closed
 
@@ -68,7 +69,10 @@ class Ring:
         self._counters[1] += count
 
 
-class MessageRing(Ring):
+Message = TypeVar("Message", bound=Mapping[str, object])
+
+
+class MessageRing(Ring, Generic[Message]):
     def __init__(self, counters: memoryview, slots: memoryview, size: int) -> None:
         super().__init__(counters, slots, size)
         self.unsent: deque[bytes] = deque(maxlen=10_000)
@@ -77,7 +81,7 @@ class MessageRing(Ring):
         while self.unsent and self.put(self.unsent[0]):
             self.unsent.popleft()
 
-    def send(self, message: dict[str, Any]) -> None:
+    def send(self, message: Message) -> None:
         """What finds the ring full waits for the next `flush`."""
         data = json.dumps(message).encode()
         if len(data) > MESSAGE_SIZE:  # an escaped character takes up to 12 bytes
@@ -86,7 +90,7 @@ class MessageRing(Ring):
             self.unsent.append(data.ljust(MESSAGE_SIZE))
         self.flush()
 
-    def receive(self) -> Sequence[dict[str, Any]]:
+    def receive(self) -> Sequence[Message]:
         if not self.waiting:
             return ()
         data = self.peek()
@@ -147,8 +151,8 @@ class Exchange:
         self.flags, counters = words[:_FLAGS], words[_FLAGS:]
         self._last_words, slots = rest[:_LAST_WORDS], rest[_LAST_WORDS:]
         messages = MESSAGES * MESSAGE_SIZE
-        self.orders = MessageRing(counters[:2], slots[:messages], MESSAGE_SIZE)
-        self.events = MessageRing(counters[2:4], slots[messages : 2 * messages], MESSAGE_SIZE)
+        self.orders: MessageRing[Order] = MessageRing(counters[:2], slots[:messages], MESSAGE_SIZE)
+        self.events: MessageRing[Event] = MessageRing(counters[2:4], slots[messages : 2 * messages], MESSAGE_SIZE)
         self.rows = Ring(counters[4:], slots[2 * messages :], 8 * address.row_width)
         self.row_format = struct.Struct(f"{address.row_width}d")
 

@@ -14,7 +14,8 @@ from traceback import walk_stack
 from typing import TYPE_CHECKING
 
 from ptoemu.controller.clock import FIFO_PRIORITY, take_priority
-from ptoemu.controller.laws.own import CALLS, Call, Interruption, OwnLaw, OwnSettings, place_in
+from ptoemu.controller.laws.own import CALLS, Call, Interruption, OwnLaw, place_in
+from ptoemu.controller.settings.laws.own import OwnSettings
 
 if TYPE_CHECKING:
     from ptoemu.rig.rig import Rig
@@ -92,7 +93,7 @@ class LawWatch:
                 continue
             if not call.hung:
                 interrupted_at = lasted
-                self._blame(call, target, lasted)
+                self._mark_hung(call, target, lasted)
             elif lasted > interrupted_at + GRACE and self._in_charge:
                 if not self.last_words:
                     os.write(2, f"{_beyond_help(call)}\n".encode())
@@ -100,7 +101,7 @@ class LawWatch:
             if call.hung:
                 self._interrupt(target, call)
 
-    def _blame(self, call: Call, target: int, lasted: float) -> None:
+    def _mark_hung(self, call: Call, target: int, lasted: float) -> None:
         frames = list(walk_stack(sys._current_frames()[target]))[::-1]
         ours = [index for index, (frame, _) in enumerate(frames) if frame.f_code is OwnLaw.force.__code__]
         if ours and CALLS.get(target) is call:

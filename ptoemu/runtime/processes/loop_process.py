@@ -9,20 +9,23 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ptoemu.controller.clock import Clock, FreeClock, LoopSettings, WallClock, keep_awake, lock_memory, take_priority
-from ptoemu.controller.controller import Controller, Event
+from ptoemu.controller.clock import Clock, FreeClock, WallClock, keep_awake, lock_memory, take_priority
+from ptoemu.controller.controller import Controller
+from ptoemu.controller.events import Event, Order, Stop
 from ptoemu.controller.loop import Hardware, Timetable, run_loop
+from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.drivers.bench import Bench, still_on
 from ptoemu.drivers.device import Arming
 from ptoemu.errors import DeviceError
 from ptoemu.runtime.processes import child
-from ptoemu.runtime.processes.backup_alarms import StandIn
+from ptoemu.runtime.processes.backup_alarms import BackupAlarms
 from ptoemu.runtime.processes.exchange import BEAT, NOW, PATIENCE_MS, STOP, Address, Exchange
 from ptoemu.runtime.processes.garbage import collect_in_small_steps, freeze_collector
 from ptoemu.runtime.processes.job_control import outside_job
 from ptoemu.runtime.processes.law_watch import LawWatch
 from ptoemu.runtime.processes.streams import outlast_readers
-from ptoemu.sim.faults import Fault, StallingClock
+from ptoemu.sim.faults import StallingClock
+from ptoemu.sim.settings import Fault
 
 if TYPE_CHECKING:
     from ptoemu.runtime.processes.emulator_process import Remote
@@ -54,27 +57,28 @@ class SharedOutside:
         self._exchange = exchange
         self._realtime = job.realtime
         self._pack = exchange.row_format.pack
-        self._own = deque[Event]([{"kind": "arm"}] if job.arming and not job.idle else [])
+        self._own = deque[Order]([{"kind": "arm"}] if job.arming and not job.idle else [])
         self._stopped = self._overridden = False
         self.produced = 0  # rows, whether or not the ring had room
         # Leave room in the ring for the ramp-out. The rest, if it has more, is for a wait before letting go.
         rows, rate = exchange.rows.capacity, job.loop.rate_hz
         self._backlog = round(min(BUFFERED_SECONDS * rate, max(rows / 2, rows - (job.timetable.ramp + 1) * rate)))
         self.orphaned = child.watch_parent().is_set
-        self._stand_in = StandIn(exchange.events, self.orphaned) if job.realtime else None
+        self._backup_alarms = BackupAlarms(exchange.events, self.orphaned) if job.realtime else None
 
     def cancelled(self) -> bool:
         return bool(self._exchange.flags[STOP]) or self.orphaned()
 
     def _stop(self, reason: str) -> None:
         self._stopped, self._overridden = True, bool(self._exchange.flags[NOW])
-        self._own.append({"kind": "stop", "reason": reason} | ({"now": True} if self._overridden else {}))
+        stop: Stop = {"kind": "stop", "reason": reason}
+        self._own.append({**stop, "now": True} if self._overridden else stop)
 
     def warn(self, text: str) -> None:
         """From any thread."""
         self._own.append({"kind": "warning", "text": text})
 
-    def orders(self) -> Sequence[Event]:
+    def orders(self) -> Sequence[Order]:
         exchange, own = self._exchange, self._own
         if (exchange.flags[NOW] and not self._overridden) if self._stopped else self.cancelled():
             self._stop("operator" if exchange.flags[STOP] else "supervisor_lost")
@@ -99,12 +103,12 @@ class SharedOutside:
 
     def report(self, event: Event) -> None:
         self._exchange.events.send(event)
-        if self._stand_in:
-            self._stand_in.note(event)
+        if self._backup_alarms:
+            self._backup_alarms.note(event)
 
     def finish(self) -> None:
-        if self._stand_in:
-            self._stand_in.close()
+        if self._backup_alarms:
+            self._backup_alarms.close()
         events = self._exchange.events
         while events.unsent and not self.orphaned():
             time.sleep(0.005)

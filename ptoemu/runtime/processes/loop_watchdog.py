@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib import import_module
 
 from ptoemu.controller.clock import FIFO_PRIORITY, take_priority
-from ptoemu.controller.controller import Event
+from ptoemu.controller.events import Event
 from ptoemu.drivers.bench import still_on
 from ptoemu.drivers.canopen.settings import CanBusSettings
 from ptoemu.drivers.device import Arming, Goal
@@ -22,7 +22,7 @@ LONGEST_COUNTED = 0.03  # s of one poll; if the whole computer paused, the loop 
 STUCK = 3.0  # s that a stop waits for a simulation with a user's law to take its next tick
 
 
-class Guard:
+class LoopWatchdog:
     def __init__(self, loop: Child, exchange: Exchange, wiring: Wiring | None, period: float, job: Job) -> None:
         self._loop, self._exchange, self._wiring = loop, exchange, wiring
         self._period, self._realtime, self._own_law = period, job.realtime, job.law_patience is not None

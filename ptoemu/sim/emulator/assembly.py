@@ -17,32 +17,32 @@ from ptoemu.sim.emulator.cia402 import Cia402Node
 from ptoemu.sim.emulator.labjack import EmulatedT7
 from ptoemu.sim.emulator.laser import EmulatedLaser
 from ptoemu.sim.emulator.linmot_links import LinMotNode, LinRSServer, LinUDPServer
-from ptoemu.sim.emulator.ports import Switchboard
+from ptoemu.sim.emulator.ports import PortRegistry
 from ptoemu.sim.emulator.world import Inputs, World
 
 
-def assemble(wiring: Wiring, world: World, board: Switchboard, tick: float) -> dict[str, dict[str, Any]]:
+def assemble(wiring: Wiring, world: World, registry: PortRegistry, tick: float) -> dict[str, dict[str, Any]]:
     """Returns the settings that point each part, by name, at its stand-in."""
     addresses: dict[str, dict[str, Any]] = {}
     for parts in wiring.links():
         part, settings, address = parts[0], parts[0].settings, dict[str, Any]()
         inputs = _inputs(wiring, parts if isinstance(settings, T7Settings) else [part], world)
         if isinstance(settings, LinRSSettings):
-            address |= LinRSServer(world, board, world.motors[part.name], settings, inputs).address
+            address |= LinRSServer(world, registry, world.motors[part.name], settings, inputs).address
         elif isinstance(settings, LinUDPSettings):
-            address |= LinUDPServer(world, board, world.motors[part.name], settings, inputs).address
+            address |= LinUDPServer(world, registry, world.motors[part.name], settings, inputs).address
         elif isinstance(settings, LaserSettings):
-            address |= EmulatedLaser(world, board, settings, inputs, tick).address
+            address |= EmulatedLaser(world, registry, settings, inputs, tick).address
         elif isinstance(settings, T7Settings):
             drives = [(world.motors[p.name], p.settings) for p in parts if isinstance(p.settings, AnalogSettings)]
-            address |= EmulatedT7(world, board, part.name, settings, inputs, drives).address
+            address |= EmulatedT7(world, registry, part.name, settings, inputs, drives).address
         else:
-            address |= _can_bus(wiring, parts, world, board)
+            address |= _can_bus(wiring, parts, world, registry)
         addresses |= dict.fromkeys((part.name for part in parts), address)
     return addresses
 
 
-def _can_bus(wiring: Wiring, parts: list[Part], world: World, board: Switchboard) -> dict[str, Any]:
+def _can_bus(wiring: Wiring, parts: list[Part], world: World, registry: PortRegistry) -> dict[str, Any]:
     first: Any = parts[0].settings
     wire, slcan = CanWire(world, first.bitrate), first.interface == "slcan"
     for part in parts:
@@ -55,7 +55,7 @@ def _can_bus(wiring: Wiring, parts: list[Part], world: World, board: Switchboard
             node = Cia402Node(world, wire, world.motors[part.name], settings, inputs)
             # Guarding needs remote frames, which socketcand does not carry.
             slcan |= settings.supervision == "guarding" or (0x1016, 1) not in node.objects
-    return (SlcanAdapter if slcan else SocketcandServer)(wire, board).address
+    return (SlcanAdapter if slcan else SocketcandServer)(wire, registry).address
 
 
 def _inputs(wiring: Wiring, parts: list[Part], world: World) -> Inputs:

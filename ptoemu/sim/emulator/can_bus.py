@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ptoemu.sim.emulator.ports import LOOPBACK, Connection, SerialLine, Switchboard, TcpServer
+from ptoemu.sim.emulator.ports import LOOPBACK, Connection, PortRegistry, SerialLine, TcpServer
 from ptoemu.sim.emulator.world import World
 
 Listener = Callable[[int, bytes, bool], None]  # identifier, data, remote
@@ -36,9 +36,9 @@ class CanWire:
 class SlcanAdapter:
     """It hears nothing until it is opened at the bus's own bit rate."""
 
-    def __init__(self, wire: CanWire, board: Switchboard) -> None:
+    def __init__(self, wire: CanWire, registry: PortRegistry) -> None:
         self._wire = wire
-        self._line = SerialLine(board, None, self._hear)
+        self._line = SerialLine(registry, None, self._hear)
         self._buffer = b""
         self._open, self._bitrate = False, wire.bitrate
         self.address: dict[str, Any] = {"interface": "slcan", "channel": self._line.url, "options": {}}
@@ -68,8 +68,8 @@ class SlcanAdapter:
 class SocketcandServer:
     """Each client is one more station on the bus, so a second program can listen in."""
 
-    def __init__(self, wire: CanWire, board: Switchboard) -> None:
-        port = TcpServer(board, partial(_SocketcandClient, wire)).port
+    def __init__(self, wire: CanWire, registry: PortRegistry) -> None:
+        port = TcpServer(registry, partial(_SocketcandClient, wire)).port
         options = {"host": LOOPBACK, "port": port}
         self.address: dict[str, Any] = {"interface": "socketcand", "channel": "can0", "options": options}
 

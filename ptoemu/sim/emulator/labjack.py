@@ -7,7 +7,7 @@ from functools import partial
 from ptoemu.drivers.labjack import modbus
 from ptoemu.drivers.labjack.settings import LINES, OUTPUTS, AnalogSettings, T7Settings
 from ptoemu.drivers.labjack.t7 import CONVERSION_TIME, DAC_TIME, TICK_DAC_TIME
-from ptoemu.sim.emulator.ports import LOOPBACK, Connection, Switchboard, TcpServer
+from ptoemu.sim.emulator.ports import LOOPBACK, Connection, PortRegistry, TcpServer
 from ptoemu.sim.emulator.world import Inputs, Motor, World, quantise
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
@@ -22,7 +22,7 @@ class EmulatedT7:
     def __init__(
         self,
         world: World,
-        board: Switchboard,
+        registry: PortRegistry,
         name: str,
         settings: T7Settings,
         inputs: Inputs,
@@ -36,7 +36,7 @@ class EmulatedT7:
         self._fed_at = self._busy_until = self._booting_until = 0.0
         self._was_resetting = False
         self._power_up()
-        self.address = {"host": LOOPBACK, "port": TcpServer(board, self._connect).port}
+        self.address = {"host": LOOPBACK, "port": TcpServer(registry, self._connect).port}
         world.watchers.append(self._watch)
 
     def _power_up(self) -> None:

@@ -5,7 +5,7 @@ from math import nan
 
 from ptoemu.drivers import ild1402
 from ptoemu.drivers.ild1402 import LaserSettings
-from ptoemu.sim.emulator.ports import SerialLine, Switchboard
+from ptoemu.sim.emulator.ports import PortRegistry, SerialLine
 from ptoemu.sim.emulator.world import STALL, Inputs, World
 from ptoemu.sim.faults import SPIKE
 
@@ -15,12 +15,14 @@ NO_OBJECT, TOO_CLOSE, TOO_FAR = 16370, 16372, 16374
 class EmulatedLaser:
     """It starts with its output analog, as from the factory, if the rig file offers to switch it."""
 
-    def __init__(self, world: World, board: Switchboard, settings: LaserSettings, inputs: Inputs, tick: float) -> None:
+    def __init__(
+        self, world: World, registry: PortRegistry, settings: LaserSettings, inputs: Inputs, tick: float
+    ) -> None:
         self._world, self._settings, self._inputs = world, settings, inputs
         self._digital, self._streaming = not settings.switch_to_rs422, True
         self._buffer = b""
         self._tick, self._share, self._repeat_until = tick, nan, 0.0
-        self._line = SerialLine(board, settings.baud, self._hear)
+        self._line = SerialLine(registry, settings.baud, self._hear)
         self.address = {"port": self._line.url}
         self._sample()
 

@@ -11,7 +11,7 @@ from ptoemu.drivers.linmot.settings import LinMotCanSettings, LinRSSettings, Lin
 from ptoemu.sim.emulator.can_bus import CanWire
 from ptoemu.sim.emulator.can_node import EmulatedNode
 from ptoemu.sim.emulator.linmot import EmulatedLinMot
-from ptoemu.sim.emulator.ports import LOOPBACK, OnData, SerialLine, Switchboard, UdpServer, free_udp_port
+from ptoemu.sim.emulator.ports import LOOPBACK, OnData, PortRegistry, SerialLine, UdpServer, free_udp_port
 from ptoemu.sim.emulator.world import Inputs, Motor, World, to_integer
 
 UNFINISHED_FRAME = 0.005  # s of silence after which half a frame is forgotten
@@ -20,14 +20,16 @@ BAD_MESSAGE = 0xC3
 
 
 class LinRSServer:
-    def __init__(self, world: World, board: Switchboard, motor: Motor, settings: LinRSSettings, inputs: Inputs) -> None:
+    def __init__(
+        self, world: World, registry: PortRegistry, motor: Motor, settings: LinRSSettings, inputs: Inputs
+    ) -> None:
         self._world, self._settings = world, settings
         self._drive = EmulatedLinMot(world, motor, settings, inputs, FORCED_IN_THE_MANUAL)
         self._checksum = linrs.Checksum(settings.checksum, settings.checksum_start, settings.checksum_from)
         self._decoder, self._layout = linrs.Decoder(self._checksum), linrs.ReplyLayout(settings.reply)
         self._byte = (10 + (settings.parity != "none")) / settings.baud
         self._heard_until = self._sending_until = 0.0
-        self._line = SerialLine(board, settings.baud, self._hear)
+        self._line = SerialLine(registry, settings.baud, self._hear)
         self.address = {"port": self._line.url}
 
     def _hear(self, data: bytes) -> None:
@@ -65,12 +67,12 @@ class LinRSServer:
 
 class LinUDPServer:
     def __init__(
-        self, world: World, board: Switchboard, motor: Motor, settings: LinUDPSettings, inputs: Inputs
+        self, world: World, registry: PortRegistry, motor: Motor, settings: LinUDPSettings, inputs: Inputs
     ) -> None:
         self._world, self._one_way = world, settings.turnaround / 2
         self._drive = EmulatedLinMot(world, motor, settings, inputs)
         self._parameter = bytes(linudp.PARAMETER_CHANNEL.size)
-        self.address = {"host": LOOPBACK, "port": UdpServer(board, self._hear).port, "host_port": free_udp_port()}
+        self.address = {"host": LOOPBACK, "port": UdpServer(registry, self._hear).port, "host_port": free_udp_port()}
 
     def _hear(self, data: bytes, answer: OnData) -> None:
         if (request := linudp.decode_request(data)) and not self._drive.deaf:

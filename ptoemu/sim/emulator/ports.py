@@ -11,7 +11,7 @@ LOOPBACK = "127.0.0.1"
 OnData = Callable[[bytes], None]
 
 
-class Switchboard:
+class PortRegistry:
     def __init__(self) -> None:
         self.readers: dict[int, Callable[[], object]] = {}
 
@@ -26,13 +26,13 @@ class Switchboard:
 
 
 class Connection:
-    def __init__(self, board: Switchboard, accepted: socket.socket) -> None:
+    def __init__(self, registry: PortRegistry, accepted: socket.socket) -> None:
         accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         accepted.setblocking(False)
-        self._board, self._socket = board, accepted
+        self._registry, self._socket = registry, accepted
         self.on_data: OnData = lambda _: None
         self.closed = False
-        board.readers[accepted.fileno()] = self._read
+        registry.readers[accepted.fileno()] = self._read
 
     def _read(self) -> None:
         try:
@@ -53,25 +53,25 @@ class Connection:
     def close(self) -> None:
         if not self.closed:
             self.closed = True
-            del self._board.readers[self._socket.fileno()]
+            del self._registry.readers[self._socket.fileno()]
             self._socket.close()
 
 
 class TcpServer:
-    def __init__(self, board: Switchboard, on_connection: Callable[[Connection], object]) -> None:
+    def __init__(self, registry: PortRegistry, on_connection: Callable[[Connection], object]) -> None:
         self._socket = socket.create_server((LOOPBACK, 0))
         self.port: int = self._socket.getsockname()[1]
-        board.readers[self._socket.fileno()] = lambda: on_connection(Connection(board, self._socket.accept()[0]))
+        registry.readers[self._socket.fileno()] = lambda: on_connection(Connection(registry, self._socket.accept()[0]))
 
 
 class UdpServer:
-    def __init__(self, board: Switchboard, on_datagram: Callable[[bytes, OnData], None]) -> None:
+    def __init__(self, registry: PortRegistry, on_datagram: Callable[[bytes, OnData], None]) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
         self._socket.setblocking(False)
         self.port: int = self._socket.getsockname()[1]
         self._on_datagram = on_datagram
-        board.readers[self._socket.fileno()] = self._read
+        registry.readers[self._socket.fileno()] = self._read
 
     def _read(self) -> None:
         def answer(data: bytes) -> None:
@@ -94,11 +94,11 @@ class SerialLine:
 
     _master: int
 
-    def __init__(self, board: Switchboard, baud: int | None, on_data: OnData) -> None:
+    def __init__(self, registry: PortRegistry, baud: int | None, on_data: OnData) -> None:
         self._on_data = on_data
         self._client: Connection | None = None
         if sys.platform == "win32":
-            self.url = f"socket://{LOOPBACK}:{TcpServer(board, self._connect).port}"
+            self.url = f"socket://{LOOPBACK}:{TcpServer(registry, self._connect).port}"
             return
         import termios
         import tty
@@ -112,7 +112,7 @@ class SerialLine:
             attributes = termios.tcgetattr(self._slave)
             termios.tcsetattr(self._slave, termios.TCSANOW, [*attributes[:4], self._speed, self._speed, attributes[6]])
         self.url = os.ttyname(self._slave)
-        board.readers[self._master] = self._read
+        registry.readers[self._master] = self._read
 
     def _connect(self, connection: Connection) -> None:
         self._client, connection.on_data = connection, self._on_data

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from ptoemu.sim.emulator.ports import LOOPBACK, Connection, Switchboard, TcpServer
+from ptoemu.sim.emulator.ports import LOOPBACK, Connection, PortRegistry, TcpServer
 from ptoemu.sim.emulator.world import RECORD_RATE, STALL, World
 
 LONGEST_SLEEP = 1 / RECORD_RATE
@@ -16,13 +16,13 @@ START_WAVES, RUN_FREE = -1.0, -2.0
 
 
 class Server:
-    def __init__(self, world: World, board: Switchboard, lockstep: bool) -> None:
-        self._world, self._board, self._lockstep = world, board, lockstep
+    def __init__(self, world: World, registry: PortRegistry, lockstep: bool) -> None:
+        self._world, self._registry, self._lockstep = world, registry, lockstep
         self._cues = b""
         self._conductor: Connection | None = None
         self._offset = 0.0
         self._paced = False
-        self.port = TcpServer(board, self._connect).port
+        self.port = TcpServer(registry, self._connect).port
 
     def _connect(self, connection: Connection) -> None:
         self._conductor, connection.on_data = connection, self._queue
@@ -31,25 +31,25 @@ class Server:
         self._cues += data
 
     def serve(self, done: Callable[[], bool]) -> None:
-        world, board, origin = self._world, self._board, time.perf_counter()
+        world, registry, origin = self._world, self._registry, time.perf_counter()
         while not done():
             if self._lockstep:
                 self._serve_in_lockstep()
                 continue
-            ready = board.wait(min(origin + world.next_due - time.perf_counter(), LONGEST_SLEEP))
+            ready = registry.wait(min(origin + world.next_due - time.perf_counter(), LONGEST_SLEEP))
             # We may have been stalled, as no real drive is. Catching up takes time too, and answers must be fresh.
             for _ in range(3):
                 if (now := time.perf_counter() - origin) - world.now <= STALL:
                     world.advance(now)
                     break
                 world.catch_up(now)
-            board.serve(ready)
+            registry.serve(ready)
             self._obey()
 
     def _serve_in_lockstep(self) -> None:
         heard = False
-        while ready := self._board.wait(0 if heard else 0.01):
-            self._board.serve(ready)
+        while ready := self._registry.wait(0 if heard else 0.01):
+            self._registry.serve(ready)
             heard = True
         if self._cues:
             self._obey()

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from math import inf
-from typing import Any
 
+from ptoemu.controller.events import Event
 from ptoemu.hydro.series import Series
 from ptoemu.sim.settings import SimSettings
 from ptoemu.sim.simulator import TRUE_CHANNELS, SimulatedAxis
@@ -50,7 +50,7 @@ class World:
         motors: Sequence[Motor],
         elevation: Mapping[float, Series],  # by x
         record: Callable[[Sequence[float]], object],
-        report: Callable[[dict[str, Any]], object],
+        report: Callable[[Event], object],
     ) -> None:
         self.motors = {motor.name: motor for motor in motors}
         self.now = 0.0

@@ -1,1 +1,1 @@
-"""The arguments of each command. Each imports what it needs when it is called, so that --help is instant."""
+"""A file or a folder for each command. Its flags import the rest only when it is called, so that --help is instant."""

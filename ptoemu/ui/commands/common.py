@@ -10,7 +10,7 @@ import typer
 if TYPE_CHECKING:
     from ptoemu.rig.rig import Rig
     from ptoemu.runtime.recorder import Result
-    from ptoemu.ui.operator import Desk
+    from ptoemu.ui.operator import Operator
 
 REFUSED, FAILED = 2, 3
 
@@ -44,12 +44,12 @@ def load(rig: str, overrides: list[str] | None, more: Mapping[str, Any] | None =
 
 
 @contextmanager
-def operator(console: bool, address: str | None) -> Iterator["Desk"]:
-    from ptoemu.ui.operator import desk_with
+def attended(console: bool, address: str | None) -> Iterator["Operator"]:
+    from ptoemu.ui.operator import with_console
     from ptoemu.ui.progress import stopping_on_signals
 
-    with stopping_on_signals() as stop, desk_with(console, address, stop) as desk:
-        yield desk
+    with stopping_on_signals() as stop, with_console(console, address, stop) as operator:
+        yield operator
 
 
 def report_file(path: Path, message: str, as_json: bool) -> None:

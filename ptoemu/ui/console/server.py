@@ -20,7 +20,7 @@ from urllib.parse import parse_qs, urlsplit
 
 from ptoemu.errors import InputError
 from ptoemu.records.folder import to_json
-from ptoemu.ui.console.state import ACTIONS, Board
+from ptoemu.ui.console.state import ACTIONS, ConsoleState
 
 LOOPBACK = "127.0.0.1"
 LARGEST_BODY, LARGEST_HEAD = 8192, 16_384  # bytes
@@ -66,10 +66,10 @@ class Server(socketserver.ThreadingTCPServer):
     daemon_threads, block_on_close, request_queue_size = True, False, 128
     allow_reuse_address = hasattr(socket, "SO_REUSEPORT")  # on Windows it would let another program share the port
 
-    def __init__(self, board: Board, host: str, port: int) -> None:
+    def __init__(self, state: ConsoleState, host: str, port: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), Handler)
-        self.board, (self.page, self.policy) = board, _page()
+        self.state, (self.page, self.policy) = state, _page()
         self.tokens = {role: secrets.token_urlsafe(24) for role in ("operator", "viewer")}
         self.allowances = {"operator": Allowance(READS), "viewer": Allowance(READS), "changes": Allowance(CHANGES)}
         self.last_read = -FAREWELL
@@ -203,7 +203,7 @@ class Handler(BaseHTTPRequestHandler):
         if not reading and role != "operator":
             raise RefusedError(HTTPStatus.FORBIDDEN, "This address is for viewing only.\nAsk the operator.")
         if action == "stop":  # before anything that could delay or refuse it
-            server.board.act(action, {})
+            server.state.act(action, {})
             with suppress(RefusedError, InputError):
                 self._body()  # unread, it would turn our answer into a reset
             return {"ok": True}
@@ -211,13 +211,13 @@ class Handler(BaseHTTPRequestHandler):
         if not server.allowances[role if reading else "changes"].take():
             raise RefusedError(HTTPStatus.TOO_MANY_REQUESTS, "Too many requests.\nSlow down.")
         if not reading:
-            return {"ok": True} | server.board.act(action, given)
+            return {"ok": True} | server.state.act(action, given)
         server.last_read = time.monotonic()
         if path == "/api/samples":
             if not re.fullmatch(r"-?\d{1,9}(\.\d*)?(e-?\d\d?)?", since := query.get("since", "-1")):
                 raise InputError("since is not a time.\nGive it in seconds.")
-            return server.board.samples(float(since))
-        return server.page if path == "/" else server.board.status() | {"role": role}
+            return server.state.samples(float(since))
+        return server.page if path == "/" else server.state.status() | {"role": role}
 
     def _body(self) -> dict[str, Any]:
         length = self.headers.get("Content-Length", "0")
@@ -230,12 +230,12 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(board: Board, address: str | None) -> Iterator[tuple[str, str]]:
+def serving(state: ConsoleState, address: str | None) -> Iterator[tuple[str, str]]:
     """Gives the operator's address and the one for viewing."""
     text = f":{address}" if address and address.isdigit() else address or ""
     try:
         parts = urlsplit(f"//{text}")
-        server = Server(board, host := parts.hostname or LOOPBACK, parts.port or 0)
+        server = Server(state, host := parts.hostname or LOOPBACK, parts.port or 0)
     except (OSError, ValueError) as error:
         raise InputError(
             f'The console cannot listen at "{address}" ({error}).\nGive HOST:PORT, or a free port.'
@@ -247,7 +247,7 @@ def serving(board: Board, address: str | None) -> Iterator[tuple[str, str]]:
     try:
         yield full, view_only
     finally:
-        board.closing = True
+        state.closing = True
         time.sleep(FAREWELL * (time.monotonic() - server.last_read < 1))
         server.shutdown()
         server.server_close()

@@ -7,7 +7,7 @@ from typing import Any
 from ptoemu.errors import InputError, suggest
 from ptoemu.rig.scales import law_units
 from ptoemu.runtime.processes.alarms import STOP_THE_WAVES
-from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.run import Run
 from ptoemu.ui.presses import Presses
 
 ACTIONS = ("stop", "arm", "disarm", "clear", "zero", "gains", "law", "freeze", "note", "next")
@@ -33,12 +33,12 @@ _REACTIONS: dict[str | None, str] = {
 }
 
 
-class Board:
+class ConsoleState:
     """It outlasts the runs of a campaign."""
 
     def __init__(self, stop: Callable[[], None]) -> None:
         self._stop = stop
-        self.run: Conducted | None = None
+        self.run: Run | None = None
         self.ending: dict[str, Any] | None = None  # of the last run
         self.closing = False
         self.message = ""
@@ -49,7 +49,7 @@ class Board:
         self._answer: str | None = None
         self._disarms = Presses()
 
-    def show(self, run: Conducted) -> None:
+    def show(self, run: Run) -> None:
         self.run, self.ending, self._disarms = run, None, Presses()
 
     @contextmanager
@@ -76,12 +76,12 @@ class Board:
         }
         if (run := self.run) is None:
             return about | {"state": "waiting" if self._answers else "starting", "source": self.source, "axes": []}
-        figures, (body, motor) = run.figures(), run.rig.units
+        figures, (body, motor) = run.figures(), run.session.rig.units
         axes = [
             axis
             | {"kinds": law.kinds(), "stable": law.stable_ranges(figures["time"])}
             | {"limits": own.limited().model_dump(include={"force", "stroke"}), "measured": own.sensors.force.enabled}
-            for axis, law, own in zip(figures["axes"], run.laws.values(), run.rig.axes.values(), strict=True)
+            for axis, law, own in zip(figures["axes"], run.laws.values(), run.session.rig.axes.values(), strict=True)
         ]
         for axis in (axis for axis in axes if axis["law"] == "adaptive" and "damping" in axis):
             axis["gains"] = axis["gains"] | {name: float(f"{axis[name]:.3g}") for name in ("damping", "stiffness")}
@@ -89,23 +89,27 @@ class Board:
         return (figures | about) | {
             "state": "ended" if run.finished else figures["state"],
             "ending": self.ending,
-            "alarms": [] if run.finished else run.alarms,
+            "alarms": [] if run.finished else run.session.announcer.recent(figures["time"]),
             "letting_go": None if run.finished else figures["letting_go"],
             "advice": figures["fault"] and _advice(figures["fault"], run),
             **{
-                "rig": run.rig.name,
+                "rig": run.session.rig.name,
                 "folder": str(run.folder),
                 "warnings": run.warnings[-3:],
-                "shown_s": run.monitor.shown,
+                "shown_s": run.session.monitor.shown,
             },
-            **{"silent_s": run.monitor.silent_for, "locked": run.gains_locked, "locked_out": run.locked_out},
+            **{
+                "silent_s": run.session.monitor.silent_for,
+                "locked": run.why_locked(),
+                "locked_out": run.session.recorder.locked_out,
+            },
             "may_arm": _not_now(run, "arm") is None,
             "units": units | {"motor_force": motor.force, "stroke": motor.position},
             "axes": axes,
         }
 
     def samples(self, since: float) -> dict[str, Any]:
-        return self.run.monitor.samples(since) if self.run else {"time": []}
+        return self.run.session.monitor.samples(since) if self.run else {"time": []}
 
     def act(self, action: str, given: dict[str, Any]) -> dict[str, Any]:
         """Raises InputError, and has then changed nothing."""
@@ -128,7 +132,7 @@ class Board:
         return {}
 
 
-def _act_on(run: Conducted, action: str, given: dict[str, Any]) -> dict[str, Any]:
+def _act_on(run: Run, action: str, given: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(axis := given.pop("axis", None), str | None):
         raise InputError("axis is not a name.\nGive it as text, or leave it out for all.")
     if action == "gains":
@@ -152,14 +156,14 @@ def _act_on(run: Conducted, action: str, given: dict[str, Any]) -> dict[str, Any
     return {}
 
 
-def _not_now(run: Conducted, action: str) -> str | None:
+def _not_now(run: Run, action: str) -> str | None:
     """Why the loop would ignore it, or trip at once."""
     axes = run.figures()["axes"]
-    if run.stopping or (run.locked_out and run.status.fault):
-        return f"The run is {'stopping' if run.stopping else 'locked out'}.\nStart a new one."
+    if run.session.stopping or (run.session.recorder.locked_out and run.status.fault):
+        return f"The run is {'stopping' if run.session.stopping else 'locked out'}.\nStart a new one."
     if action == "clear":
         return None if run.status.fault else "There is no fault.\nNothing needs clearing."
-    if run.setup.arming is None:
+    if run.session.setup.arming is None:
         return "The drive is only read.\nStart a new run with --arm."
     if all(axis.get("state") == "fault" for axis in axes):
         return "A fault is latched.\nClear it first."
@@ -167,8 +171,12 @@ def _not_now(run: Conducted, action: str) -> str | None:
     return "The position has no reading.\nCheck its sensor and cable." if blind else None
 
 
-def _advice(fault: str, run: Conducted) -> str:
+def _advice(fault: str, run: Run) -> str:
     """A cause's own second line comes first."""
     mend = "" if "\n" in fault else next((words for word, words in _ADVICE.items() if word in fault), "Find the cause.")
-    then = "Then start a new run with --clear-fault." if run.locked_out else "Then press Clear fault, and Arm."
-    return " ".join(filter(None, (_REACTIONS.get(run.reaction), STOP_THE_WAVES, mend, then)))
+    then = (
+        "Then start a new run with --clear-fault."
+        if run.session.recorder.locked_out
+        else "Then press Clear fault, and Arm."
+    )
+    return " ".join(filter(None, (_REACTIONS.get(run.session.recorder.reaction), STOP_THE_WAVES, mend, then)))

@@ -12,22 +12,23 @@ from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_sweep import analyse_sweep
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import LIMITS
-from ptoemu.lab.tuning.matrix import Matrix, Request, Sea
+from ptoemu.lab.tuning.matrix import Matrix, Request, Sea, matrix_row
 from ptoemu.lab.tuning.outcome import Outcome, Tried
 from ptoemu.lab.tuning.space import with_fixed_gains
 from ptoemu.lab.tuning.sweep_plan import plan_sweep
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.sheets import write_rows
 from ptoemu.reports import tune_plots
+from ptoemu.reports.formatting import number
 from ptoemu.rig.extension import write_extension
 from ptoemu.rig.rig import Rig
 from ptoemu.rig.scales import figure_units, unit_of
 from ptoemu.runtime.processes.workers import Workers
-from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.run import Run
 from ptoemu.runtime.setup import Options
 from ptoemu.runtime.trials import StoppedError
-from ptoemu.ui.operator import Desk
-from ptoemu.ui.output import check_new, finish, number, short
+from ptoemu.ui.operator import Operator
+from ptoemu.ui.output import check_new, finish, short
 from ptoemu.ui.progress import counting, stopping_on_signals
 
 METHODS = ("theory", "sim", "sweep")
@@ -84,9 +85,9 @@ class Flags:
         self.workers.check()
 
 
-def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags: Flags, desk: Desk) -> bool:
+def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags: Flags, operator: Operator) -> bool:
     """`load` gives the rig with more overrides. Returns whether gains were found."""
-    flags.check(seas is not None, desk.console)
+    flags.check(seas is not None, operator.console)
     method, warnings = flags.request.method, list[str]()
     timed = {} if flags.duration is None or method == "sweep" else {"loop.duration": flags.duration}
     if seas is not None:
@@ -99,7 +100,7 @@ def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags
     given.froude(required=flags.full_scale)
     rig = given.varied(timed)
     if method == "sweep":
-        outcome, folder = _sweep(rig, flags, out, warnings, desk)
+        outcome, folder = _sweep(rig, flags, out, warnings, operator)
         given = outcome.space.rig
     else:
         outcome = _theory(rig, flags, warnings) if method == "theory" else _simulation(simulated(rig), flags, warnings)
@@ -146,7 +147,9 @@ def _simulation(rig: Rig, flags: Flags, warnings: list[str]) -> Outcome:
     return outcome
 
 
-def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str], desk: Desk) -> tuple[Outcome, RunFolder]:
+def _sweep(
+    rig: Rig, flags: Flags, out: Path | None, warnings: list[str], operator: Operator
+) -> tuple[Outcome, RunFolder]:
     request, options = flags.request, flags.options
     if rig.needs_arming() and not (options.arm or options.emulate):
         raise InputError("A sweep moves the motor.\nAdd --arm, once pto check has passed, or --emulate.")
@@ -158,20 +161,20 @@ def _sweep(rig: Rig, flags: Flags, out: Path | None, warnings: list[str], desk: 
     print(
         f"{len(sweep.steps)} steps of {periods} wave periods: {sweep.rig.loop.duration:.0f} s in all.", file=sys.stderr
     )
-    options = replace(options, realtime=options.realtime or desk.console, locked_while="a sweep steps them")
+    options = replace(options, realtime=options.realtime or operator.console, locked_while="a sweep steps them")
 
     def show_step(_: bool) -> None:
         done = sum(step.end <= live.status.time for step in sweep.steps)
         gains = ", ".join(f"{name} {value:.4g}" for name, value in sweep.steps[min(done, count - 1)].values.items())
-        desk.board.progress = {
+        operator.state.progress = {
             "title": f"Sweep, step {min(done + 1, count)} of {count}: {gains}",
             "done": done,
             "total": count,
         }
 
     try:
-        live, count = Conducted(sweep.rig, options, folder.path / "run"), len(sweep.steps)
-        run = desk.follow(live, show_step)
+        live, count = Run(sweep.rig, options, folder.path / "run"), len(sweep.steps)
+        run = operator.follow(live, show_step)
     finally:
         with suppress(OSError):
             folder.path.rmdir()  # only if the run never began
@@ -246,7 +249,7 @@ def _matrix(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea], flags: Fl
     summary = rig.with_full_scale(matrix.summary())
     folder.write_summary(summary)
     shown, files = summary | summary["full_scale"] if flags.full_scale else summary, {"folder": folder.path}
-    rows = [_flat(cell, summary["units"]) for cell in shown["seas"]]
+    rows = [matrix_row(cell, summary["units"]) for cell in shown["seas"]]
     if rows:
         write_rows(files.setdefault("table", folder.path / "matrix.csv"), rows, _units(rig, summary, rows))
         tune_plots.plot_matrix(rows, shown, files.setdefault("plot", folder.plot))
@@ -274,14 +277,3 @@ def _matrix(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea], flags: Fl
         )
     finish(summary, table, files, flags.as_json)
     return bool(matrix.waiting) or any(cell["feasible"] for cell in summary["seas"])
-
-
-def _flat(cell: dict[str, Any], names: Mapping[str, str]) -> dict[str, Any]:
-    """Gains that break a limit are no answer, so they and their figures are left empty."""
-    found = cell if cell["feasible"] else {}
-    row = {key: cell[key] for key in ("height", "period", "gamma")} | {n: found.get("gains", {}).get(n) for n in names}
-    row |= {key: found.get(key) for key in ("electrical_power_w", "mean_power_w", "score", *LIMITS.values())}
-    for name in names:
-        ends = (found.get("range_98") or {}).get(name, (None, None))
-        row |= {f"lowest_{name}": ends[0], f"highest_{name}": ends[1]}
-    return row | {"binding": cell["binding"]}

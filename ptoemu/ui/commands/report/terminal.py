@@ -1,4 +1,4 @@
-"""`pto report` and `pto score` in the terminal."""
+"""`pto report` in the terminal."""
 
 import re
 from collections.abc import Sequence
@@ -8,9 +8,7 @@ from typing import Any
 from ptoemu.errors import InputError
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.lab.campaign.store import Campaign, is_campaign
-from ptoemu.lab.scoring.score_paths import Extras, score_paths
-from ptoemu.records.folder import RunFolder, to_json, write_whole
-from ptoemu.records.netcdf import FORMAT
+from ptoemu.records.folder import RunFolder
 from ptoemu.reports.pages.campaign import REPORT, report_campaign
 from ptoemu.reports.pages.page import check_replaceable, write_page
 from ptoemu.reports.pages.record import figure_sheets, log_page, run_page
@@ -18,7 +16,7 @@ from ptoemu.results.logs import LogOptions, analyse_log
 from ptoemu.results.review import review_run
 from ptoemu.rig.rig_file import Layer
 from ptoemu.rig.schema import validate
-from ptoemu.ui.output import check_new, finish, print_sheets, print_verdict
+from ptoemu.ui.output import finish, print_sheets, print_verdict
 
 
 def target_sea(keys: dict[str, Any], others: dict[str, float | None]) -> SeaSettings:
@@ -49,7 +47,7 @@ def report(path: Path, options: LogOptions, out: Path | None, as_json: bool) -> 
     if ours and options != LogOptions(thresholds=options.thresholds if not is_campaign(path) else {}):
         raise InputError(f"{path}: holds its own settings.\nLeave out the flags that describe a table.")
     if is_campaign(path):
-        from ptoemu.ui.campaign import present
+        from ptoemu.ui.commands.campaign.terminal import present
 
         return present(*report_campaign(Campaign.open(path), out), as_json)
     summary: dict[str, Any]
@@ -70,17 +68,3 @@ def report(path: Path, options: LogOptions, out: Path | None, as_json: bool) -> 
         print_sheets(figure_sheets(summary, *units))
     finish(summary, [], {"report": out}, as_json)
     return bool(summary["verdict"] != "fail")
-
-
-def score(scheme: str, paths: Sequence[Path], extras: Extras, out: Path | None, as_json: bool) -> None:
-    check_new(out)
-    scored = score_paths(scheme.lower(), paths, extras)
-    summary = {"format": FORMAT, "scheme": scheme.lower(), **scored.figures, "warnings": scored.warnings}
-    try:
-        if out:
-            write_whole(out, to_json(summary, indent=2))
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}).\nGive another place.") from None
-    if not as_json:
-        print_sheets(scored.sheets)
-    finish(summary, [], {"file": out} if out else {}, as_json)

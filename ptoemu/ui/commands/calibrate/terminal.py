@@ -1,4 +1,4 @@
-"""`pto check` and `pto calibrate` in the terminal."""
+"""`pto calibrate` in the terminal."""
 
 import sys
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ from typing import Any
 
 from rich.console import Console
 from rich.table import Table
-from rich.text import Text
 
 from ptoemu.analysis.findings import Finding
 from ptoemu.drivers.wiring import ROLES
@@ -19,45 +18,9 @@ from ptoemu.records.folder import RunFolder, plain, to_json
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.setup import Options, source_of
 from ptoemu.runtime.trials import StoppedError, Trials
-from ptoemu.ui.calibration_words import described
+from ptoemu.ui.commands.calibrate.figures import described
+from ptoemu.ui.output import print_findings
 from ptoemu.ui.progress import announce, stopping_on_signals
-
-_STYLES = {"pass": "green", "fail": "bold red", "note": "yellow", "skipped": "dim"}
-
-
-def _show(console: Console, findings: Sequence[Finding], several: bool) -> None:
-    table = Table(box=None, show_header=False)
-    for finding in findings:
-        item = f"{finding.axis}: {finding.item}" if several and finding.axis else finding.item
-        words = Text(finding.figure).append(f"\n{finding.advice}" if finding.advice else "", _STYLES[finding.verdict])
-        table.add_row(Text(finding.verdict.upper(), _STYLES[finding.verdict]), item, words)
-    if findings:
-        console.print(table)
-
-
-def check(rig: Rig, options: Options, force: float | None, out: Path | None, as_json: bool) -> bool:
-    from ptoemu.lab.preflight.check import check_rig  # late, since it brings SciPy
-
-    with stopping_on_signals() as stop, Trials(rig, options, out, "check", force) as trials:
-        stop.bind(trials.stop)
-        trials.announce = announce
-        result = check_rig(trials)
-    plot = trials.folder.path / "bode.png" if result.responses else None
-    if plot:
-        from ptoemu.reports.plot import plot_bode
-
-        plot_bode(result.responses, plot)
-    summary = result.summary() | {"folder": str(trials.folder.path), "plot": plot and str(plot)}
-    trials.folder.write_summary(summary)
-    if as_json:
-        print(to_json(summary))
-    else:
-        console = Console(highlight=False, markup=False)
-        _show(console, result.findings, len(rig.axes) > 1)
-        failed = ", ".join(dict.fromkeys(finding.item for finding in result.failed))
-        console.print(f"Failed: {failed}." if failed else "Passed.", style="bold red" if failed else "bold green")
-        console.print(f"Records: {trials.folder.path}" + (f"\nPlot:    {plot}" if plot else ""), soft_wrap=True)
-    return not result.failed
 
 
 def calibrate(
@@ -101,7 +64,7 @@ def calibrate(
         for item, words in described(result.figures.get(name, {}), rig.units[1]):
             table.add_row(f"{name}: {item}" if len(rig.axes) > 1 else item, words)
     console.print(table)
-    _show(console, result.findings, len(rig.axes) > 1)
+    print_findings(console, result.findings, len(rig.axes) > 1)
     if plot:
         console.print(f"Plot: {plot}", soft_wrap=True)
     where = (

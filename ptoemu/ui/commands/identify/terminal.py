@@ -6,34 +6,23 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ptoemu.errors import InputError, suggest
-from ptoemu.hydro.coupled import write_coupled
-from ptoemu.hydro.table import write_coefficients
+from ptoemu.errors import InputError
 from ptoemu.lab.identify import identified
 from ptoemu.lab.identify import procedure as identification
+from ptoemu.lab.identify.saving import save_table
 from ptoemu.records.folder import plain
 from ptoemu.reports import model_plots
-from ptoemu.rig.extension import write_extension
+from ptoemu.reports.formatting import number
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.setup import Options
 from ptoemu.runtime.trials import StoppedError, Trials
-from ptoemu.ui.output import check_new, finish, number
+from ptoemu.ui.output import check_new, finish
 from ptoemu.ui.progress import announce, stopping_on_signals
 
 
 def identify(rig: Rig, plan: identification.Plan, options: Options, out: Path | None, as_json: bool) -> bool:
     """`out` is a folder, or the table itself if it ends in .csv or .nc."""
-    for test in set(plan.tests) - set(identification.TESTS):
-        raise InputError(f'--test "{test}" is not a test.\n{suggest(test, identification.TESTS)}')
-    if (
-        not all(0.05 <= omega <= 100 for omega in plan.omegas)
-        or not identification.STEADY_PERIODS < plan.periods <= 1000
-    ):
-        raise InputError("--omega or --periods is out of range.\nGive 0.05 to 100 rad/s, and 11 to 1000 periods.")
-    if not all(0 < value < np.inf for value in (plan.amplitude, plan.height) if value is not None):
-        raise InputError("--amplitude and --height must be positive.\nGive them in SI units, at model scale.")
+    identification.check_plan(plan)
     named, suffix = (
         out if out and out.suffix.lower() in (".csv", ".nc") else None,
         ".csv" if len(rig.axes) == 1 else ".nc",
@@ -62,26 +51,12 @@ def identify(rig: Rig, plan: identification.Plan, options: Options, out: Path | 
     table, folder, files = identified.to_table(rig, found), trials.folder, {"folder": trials.folder.path}
     if table:
         files |= {"table": named or folder.path / f"table{suffix}", "plot": folder.plot}
-        files["table"].parent.mkdir(parents=True, exist_ok=True)
+        files |= save_table(rig, table, files["table"], folder.path / "rig.toml", found.warnings)
         if len(rig.axes) == 1:
-            write_coefficients(table.own(0), files["table"])
-            model_plots.plot_table(
-                table.own(0), rig.units[0], "measured", given.own(0) if given else None, "the rig's table", folder.plot
-            )
+            other = given.own(0) if given else None
+            model_plots.plot_table(table.own(0), rig.units[0], "measured", other, "the rig's table", folder.plot)
         else:
-            write_coupled(table, files["table"])
             model_plots.plot_coupled(table, "measured", given, "the rig's table", folder.plot)
-            found.warnings += filter(None, [table.lopsidedness()])
-        if np.isfinite(table.excitation).all():
-            files["rig"] = folder.path / "rig.toml"
-            body = {"hydro": files["table"].absolute()} | (
-                {"x": 0.0, "y": 0.0} if any(a.body and (a.body.x or a.body.y) for a in rig.axes.values()) else {}
-            )
-            write_extension(rig, {rig.prefix(name) + "body": body for name in rig.axes}, files["rig"], "pto identify")
-        else:
-            found.warnings.append("The table has no excitation, so body.hydro cannot take it yet. Run diffraction too.")
-        if np.einsum("wii->wi", table.radiation_damping).min() < 0:
-            found.warnings.append("Some radiation damping came out negative, so body.damping is probably too large.")
     elif "radiation" in plan.tests:
         found.warnings.append("A table needs the radiation test at four frequencies or more, with each axis moving.")
     if found.shown:

@@ -2,44 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import inf
 from typing import Any, ClassVar, Self
 
 from pydantic import ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from ptoemu.controller.laws.prescribed import BodyFigures, Servo, VirtualFloat
-from ptoemu.controller.laws.signals import Signal
+from ptoemu.controller.gains import GAINS, Gains
+from ptoemu.controller.laws.law import Law
+from ptoemu.controller.laws.prescribed import Servo
+from ptoemu.controller.laws.rig_info import RigInfo
 from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative, Positive, Settings
-
-GAINS = ("damping", "stiffness", "inertia", "preload")
-Gains = Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Means:
-    """What a law may need from outside its own table, in the body's units."""
-
-    period: float
-    stroke: float
-    most_force: float
-    top_speed: float
-    position_noise: float
-    velocity_noise: float
-    force_delay: float
-    most_damping: float = inf  # that is safely stable
-    body: BodyFigures | None = None
-    radiation: Sequence[tuple[complex, complex]] = ()  # poles and residues, one of each conjugate pair
-    efficiency: float = 1.0
-    pressure_scale: float = 1.0  # full scale over model
-    servo: Servo | None = None
-    recording: Signal | None = None
-    curve: tuple[list[float], list[float]] | None = None
-    virtual_float: VirtualFloat | None = None
-
-    @property
-    def slow_speed(self) -> float:
-        return 0.25 * self.stroke
 
 
 @dataclass(frozen=True)
@@ -81,7 +53,9 @@ class GainChange(Settings):
 
 class LawCommon(Settings):
     OWN_GAINS: ClassVar[tuple[str, ...]] = ()  # beside the preload; they may change in a run, and are what is tuned
+    LIVE: ClassVar[bool] = False  # a run can change to it, since a tick can build it in microseconds
 
+    kind: str
     preload: float = 0.0
     blend: Positive = 1.0
     changes: list[GainChange] = Field(default_factory=list)
@@ -130,15 +104,30 @@ class LawCommon(Settings):
         """Whether its force is just that of its damping, stiffness and inertia."""
         return False
 
-    def linearised(self, gains: Gains, means: Means) -> list[Linearised] | None:
+    def linearised(self, gains: Gains, rig: RigInfo) -> list[Linearised] | None:
         """None if the gains can be judged as they stand."""
         return None
 
     def check_changeable(self, names: Iterable[str]) -> None:
         """Refuses a gain that cannot change in a run."""
 
-    def needs_a_servo(self) -> bool:
-        return self.moves()
+    def build(self, rig: RigInfo) -> Law:
+        raise NotImplementedError
+
+    def servo(self, rig: RigInfo) -> Servo | None:
+        """Its position loop, if it has one."""
+        return None
+
+    def models_the_body(self) -> bool:
+        """Whether it needs the radiation's modes, which in an array take a fit of their own."""
+        return False
+
+    def reads_channels(self) -> bool:
+        return False
+
+    def channel_units(self) -> dict[str, str]:
+        """Of those that it records and that we cannot know."""
+        return {}
 
     def moves(self) -> bool:
         """Whether it says where the body is to be."""

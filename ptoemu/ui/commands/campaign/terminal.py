@@ -1,6 +1,5 @@
 """`pto campaign` in the terminal."""
 
-import shutil
 import sys
 from concurrent.futures import as_completed
 from contextlib import suppress
@@ -10,26 +9,26 @@ from typing import Any
 
 from ptoemu.analysis.scores.results import Scored, Sheet
 from ptoemu.errors import InputError, suggest
-from ptoemu.lab.campaign.conduct import Conductor, Lookout, waves_wanted
+from ptoemu.lab.campaign.conduct import Conductor, WaveDetector, waves_wanted
 from ptoemu.lab.campaign.cooling import cool_down, for_one_day
 from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
 from ptoemu.records.folder import RunFolder
+from ptoemu.reports.formatting import number, span
 from ptoemu.reports.pages.campaign import report_campaign, report_try
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.offline import record_run
 from ptoemu.runtime.processes.alarms import STOP_THE_WAVES
 from ptoemu.runtime.processes.workers import Workers
-from ptoemu.runtime.run import Conducted
+from ptoemu.runtime.run import Run
 from ptoemu.runtime.setup import Options, check_runnable, source_of
 from ptoemu.runtime.trials import StoppedError
-from ptoemu.ui.operator import Desk
-from ptoemu.ui.output import finish, number, print_sheets, print_verdict, short, span
+from ptoemu.ui.operator import Operator
+from ptoemu.ui.output import finish, print_sheets, print_verdict, short
 from ptoemu.ui.progress import counting
 
 WAITS = ("key", "waves", "none")
-BYTES_A_TICK = 200  # for each axis
 _PHASE_WORDS = {
     "building": "The waves are building.",
     "tuning": "Tuning: the gains may be changed.",
@@ -51,7 +50,7 @@ class Flags:
     as_json: bool
 
 
-def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
+def campaign(plan: str, flags: Flags, operator: Operator) -> bool:
     """Returns whether no test faulted or failed a check."""
     choices, options, resumed = flags.choices, flags.options, is_campaign(Path(plan))
     if flags.wait not in (None, *WAITS):
@@ -80,23 +79,21 @@ def campaign(plan: str, flags: Flags, desk: Desk) -> bool:
             "A campaign moves the motor.\nAdd --arm once pto check has passed, or --emulate, or --estimate."
         )
     real_waves = wired and not options.emulate
-    wait = flags.wait or ("key" if real_waves or desk.console else "none")
-    options = replace(options, realtime=options.realtime or desk.console)
+    wait = flags.wait or ("key" if real_waves or operator.console else "none")
+    options = replace(options, realtime=options.realtime or operator.console)
     for test in tests:  # so that no mistake in the plan waits for the afternoon
         check_runnable(test.timed(real_waves), options)
     if schedule:
         found = Campaign.create(schedule, flags.out)
     assert found is not None
-    places = [
-        p for p in found.places if p.test.name in redo or not (p.done or redo or (only and p.test.name not in only))
-    ]
+    places = found.to_run(redo, only)
     _announce(found, places, real_waves)
-    desk.board.source = source_of(tests[0].rig, options)
+    operator.state.source = source_of(tests[0].rig, options)
     try:
         if wired or options.realtime or wait != "none":
-            _in_the_tank(found, places, for_one_day(options, real_waves), wait, real_waves, desk)
+            _in_the_tank(found, places, for_one_day(options, real_waves), wait, real_waves, operator)
         elif places:
-            _in_simulation(places, flags.workers, desk)
+            _in_simulation(places, flags.workers, operator)
     finally:
         summary, scored = report_campaign(found)
     return present(summary, scored, flags.as_json)
@@ -115,11 +112,7 @@ def _estimate(tests: list[Test], warnings: list[str], as_json: bool) -> None:
 
 
 def _announce(found: Campaign, places: list[Place], real_waves: bool) -> None:
-    rigs = [place.test.timed(real_waves) for place in places]
-    needed = sum(rig.loop.ticks * len(rig.axes) * BYTES_A_TICK for rig in rigs)
-    if needed > (free := shutil.disk_usage(found.path).free):
-        cause = f"the records need about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB are free"
-        raise InputError(f"{found.path}: {cause}.\nMake room, lower loop.rate_hz, or give another --out.")
+    needed = found.check_room([place.test.timed(real_waves) for place in places])
     time = span(sum(place.test.tank_time for place in places))
     size = f"{needed / 1e9:.1f} GB" if needed > 1e9 else f"{needed / 1e6:.0f} MB"
     print(f"{len(places)} of {len(found.places)} tests to run: {time} in a tank, and {size}.", file=sys.stderr)
@@ -130,12 +123,12 @@ def simulate_test(rig: Rig, out: Path, title: str) -> None:
     report_try(RunFolder(record_run(rig, out).folder), title, afresh=False)
 
 
-def _in_simulation(places: list[Place], workers: Workers, desk: Desk) -> None:
+def _in_simulation(places: list[Place], workers: Workers, operator: Operator) -> None:
     with (
         suppress(StoppedError),
         counting("tests", len(places), 0) as advance,
         workers.executor() as pool,
-        desk.stop.interruptible(),
+        operator.stop.interruptible(),
     ):
         jobs = [pool.submit(simulate_test, p.test.timed(False), p.next_try(), p.test.name) for p in places]
         for done in as_completed(jobs):
@@ -144,7 +137,7 @@ def _in_simulation(places: list[Place], workers: Workers, desk: Desk) -> None:
 
 
 def _in_the_tank(
-    found: Campaign, places: list[Place], options: Options, wait: str, real_waves: bool, desk: Desk
+    found: Campaign, places: list[Place], options: Options, wait: str, real_waves: bool, operator: Operator
 ) -> None:
     queue, last = list(places), None
     with suppress(StoppedError):
@@ -152,60 +145,61 @@ def _in_the_tank(
             place, lengths = queue[0], queue[0].test.lengths(real_waves)
             number_in_plan, left = found.places.index(place) + 1, span(sum(each.test.tank_time for each in queue))
             heading = f"Test {number_in_plan} of {len(found.places)}: {place.test.name} ({left} of tests left)"
-            desk.board.progress = {
+            operator.state.progress = {
                 "title": heading,
                 "done": sum(p.done for p in found.places),
                 "total": len(found.places),
             }
             making = span(sum(lengths.values()) - lengths["settling"])
-            desk.say(f"\n{heading}")
-            with desk.stop.interruptible():
-                cool_down(place.test.timed(real_waves), options, desk.say, lambda: desk.stop.asked)
-            desk.say(f"Make {waves_wanted(place.test)}, for {making}. {place.test.note}")
+            operator.say(f"\n{heading}")
+            with operator.stop.interruptible():
+                cool_down(place.test.timed(real_waves), options, operator.say, lambda: operator.stop.asked)
+            operator.say(f"Make {waves_wanted(place.test)}, for {making}. {place.test.note}")
             if wait == "key":
                 words = "Press Enter to arm, then start the waves. Or s to skip, " + (
                     "r to redo the last, " if last else ""
                 )
-                answer = desk.ask(words + "q to quit.", ("next", "skip", *(["redo"] if last else []), "quit"))
+                answer = operator.ask(words + "q to quit.", ("next", "skip", *(["redo"] if last else []), "quit"))
                 if answer != "next":
                     queue = {"skip": queue[1:], "redo": [last, *queue] if last else queue}.get(answer, [])
                     last = None if answer == "redo" else last
                     continue
-            summary = _conduct(place, options, wait, real_waves, desk)
+            summary = _conduct(place, options, wait, real_waves, operator)
             options, last = replace(options, clear_fault=False), queue.pop(0)
             if wait == "key" and not queue and summary["verdict"] == "fail" and summary["outcome"] == "completed":
                 queue = (
                     [place]
-                    if desk.ask("That was the last. Press r to redo it, or q.", ("redo", "quit")) == "redo"
+                    if operator.ask("That was the last. Press r to redo it, or q.", ("redo", "quit")) == "redo"
                     else []
                 )
             if (
                 summary["outcome"] != "completed"
-                or desk.stop.asked
+                or operator.stop.asked
                 or (wait != "key" and summary["verdict"] == "fail" and real_waves)
             ):
                 return  # nobody may be watching, and a dead channel would spoil every test to come
 
 
-def _conduct(place: Place, options: Options, wait: str, real_waves: bool, desk: Desk) -> dict[str, Any]:
+def _conduct(place: Place, options: Options, wait: str, real_waves: bool, operator: Operator) -> dict[str, Any]:
     def tell(phase: str) -> None:
-        desk.say(_PHASE_WORDS[phase])
-        desk.board.can_go_on = phase == "settling"
+        operator.say(_PHASE_WORDS[phase])
+        operator.state.can_go_on = phase == "settling"
 
-    run = Conducted(place.test.timed(real_waves, wait == "waves"), options, place.next_try())
-    conductor = Conductor(run, *place.test.starts(real_waves), Lookout(run) if wait == "waves" else None, tell)
-    if conductor.lookout:
-        desk.say("Armed, and waiting for the waves. Go on (Enter) if they are there and not seen.")
-    desk.board.can_go_on = conductor.lookout is not None
-    result = desk.follow(run, conductor.step)
-    desk.board.can_go_on = False
+    run = Run(place.test.timed(real_waves, wait == "waves"), options, place.next_try())
+    detector = WaveDetector(run.session) if wait == "waves" else None
+    conductor = Conductor(run.session, *place.test.starts(real_waves), detector, tell)
+    if conductor.detector:
+        operator.say("Armed, and waiting for the waves. Go on (Enter) if they are there and not seen.")
+    operator.state.can_go_on = conductor.detector is not None
+    result = operator.follow(run, conductor.step)
+    operator.state.can_go_on = False
     summary = report_try(RunFolder(result.folder), place.test.name, afresh=False)
     print_verdict(summary, stderr=True)
-    desk.say(
+    operator.say(
         f"Mean power {number(summary.get('mean_power_w'), unit='W')}. Report: {short(result.folder / 'report.html')}"
     )
     if result.summary["outcome"] != "completed":  # it never came to the settling, which says so
-        desk.say(f"{result.summary['fault'] or 'The test was stopped.'}\n{STOP_THE_WAVES}")
+        operator.say(f"{result.summary['fault'] or 'The test was stopped.'}\n{STOP_THE_WAVES}")
     return summary
 
 

@@ -11,8 +11,9 @@ from ptoemu.lab.importing.solver_table import Imported, Request, import_table
 from ptoemu.lab.importing.starter_rig import starter_rig
 from ptoemu.records.folder import plain
 from ptoemu.reports import model_plots
+from ptoemu.reports.formatting import number
 from ptoemu.rig.extension import relative
-from ptoemu.ui.output import check_new, finish, number
+from ptoemu.ui.output import check_new, finish
 
 
 def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, between: bool, as_json: bool) -> None:

@@ -1,19 +1,18 @@
 """`pto predict` in the terminal."""
 
-import csv
 from collections.abc import Iterable
 from math import sqrt
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ptoemu.lab.theory.predict import predict as predict_rig
+from ptoemu.lab.theory.predict import write_curves
 from ptoemu.records.folder import RunFolder
 from ptoemu.reports import model_plots
+from ptoemu.reports.formatting import number
 from ptoemu.rig.rig import Rig
-from ptoemu.rig.scales import figure_units, unit_of
-from ptoemu.ui.output import finish, number
+from ptoemu.rig.scales import figure_units
+from ptoemu.ui.output import finish
 
 
 def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None:
@@ -31,14 +30,10 @@ def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None
     together, columns = [], []
     for axis in shown["axes"]:
         suffix, curves = f"-{axis['name']}" if len(rig.axes) > 1 else "", axis["curves"]
-        with (folder.path / f"curves{suffix}.csv").open("w", newline="", encoding="utf-8") as file:
-            headings = [name + (f" [{unit_of(name, units)}]" if unit_of(name, units) else "") for name in curves]
-            csv.writer(file).writerows([headings, *zip(*curves.values(), strict=True)])
+        write_curves(curves, units, folder.path / f"curves{suffix}.csv")
         if "resistive_power_w" in curves and "pressure" not in curves:
-            power = np.nan_to_num(np.array(curves["resistive_power_w"], float))
-            top = 2.2 * max(curves["omega"][int(np.argmax(power))], axis["at_sea"]["omega"] or 0.0)
             plot = folder.path / f"plot{suffix}.png"
-            model_plots.plot_prediction(axis, summary["units"], summary["efficiency"], top, scale, plot)
+            model_plots.plot_prediction(axis, summary["units"], summary["efficiency"], scale, plot)
         else:
             together.append(axis)
         columns.append(dict(_axis_rows(axis, summary, rig.sea.kind == "regular")))

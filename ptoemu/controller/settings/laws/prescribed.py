@@ -1,14 +1,17 @@
 """The keys of the laws that follow a signal or a simulated float."""
 
+from dataclasses import replace
 from math import inf, pi, tau
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ptoemu.controller.laws.common import LawCommon, Means
+from ptoemu.controller.body_model import BodyFigures
 from ptoemu.controller.laws.law import Law
-from ptoemu.controller.laws.prescribed import Hybrid, PrescribedForce, PrescribedMotion
+from ptoemu.controller.laws.prescribed import Hybrid, PrescribedForce, PrescribedMotion, Servo, VirtualFloat
+from ptoemu.controller.laws.rig_info import RigInfo
 from ptoemu.controller.laws.signals import PEAK_OVER_MEAN_SPEED, Chirp, Ramp, Signal, Sines, Step
+from ptoemu.controller.settings.laws.common import LawCommon
 from ptoemu.errors import SettingError
 from ptoemu.settings import NonNegative, Positive
 
@@ -22,6 +25,17 @@ class PositionedLaw(LawCommon):
 
     def moves(self) -> bool:
         return True
+
+    def servo(self, rig: RigInfo) -> Servo | None:
+        return self.position_loop(rig) if self.moves() else None
+
+    def position_loop(self, rig: RigInfo) -> Servo:
+        body = BodyFigures(self.inertia, rig.body.stiffness if rig.body else 0.0) if self.inertia else rig.body
+        if body is None:
+            raise SettingError(
+                "law.inertia", "is missing, and moving the body needs it.\nGive it roughly, or add [body]."
+            )
+        return Servo(body, tau * self.bandwidth_hz if self.bandwidth_hz else rig.servo_bandwidth, rig.most_force)
 
 
 class Prescribed(PositionedLaw):
@@ -49,15 +63,17 @@ class Prescribed(PositionedLaw):
     def top_rate(self) -> float:
         return tau * self.highest_hz() * self.reach()
 
-    def signal(self, means: Means) -> Signal:
+    def signal(self, rig: RigInfo) -> Signal:
         return Ramp(0.0, 1.0)
 
-    def build(self, means: Means) -> Law:
+    def build(self, rig: RigInfo) -> Law:
+        return self.following(self.signal(rig), rig)
+
+    def following(self, signal: Signal, rig: RigInfo) -> Law:
         if not self.moves():
-            return PrescribedForce(self.signal(means), self.start, self.damping)
-        assert means.servo is not None
+            return PrescribedForce(signal, self.start, self.damping)
         centre = None if isinstance(self, HoldSettings) else self.centre
-        return PrescribedMotion(self.signal(means), centre, self.start, self.speed or means.slow_speed, means.servo)
+        return PrescribedMotion(signal, centre, self.start, self.speed or rig.slow_speed, self.position_loop(rig))
 
 
 class HoldSettings(Prescribed):
@@ -79,7 +95,7 @@ class SineSettings(Prescribed):
     def highest_hz(self) -> float:
         return self.frequency_hz
 
-    def signal(self, means: Means) -> Signal:
+    def signal(self, rig: RigInfo) -> Signal:
         return Sines([(self.amplitude, self.frequency_hz, 0.0)], self.fade)
 
 
@@ -108,7 +124,7 @@ class MultisineSettings(Prescribed):
     def top_rate(self) -> float:
         return sum(tau * hertz * abs(each) for each, hertz in zip(self._each(), self.frequencies_hz, strict=True))
 
-    def signal(self, means: Means) -> Signal:
+    def signal(self, rig: RigInfo) -> Signal:
         # Schroeder's phases, which keep the peak low.
         phases = [-pi * k * (k + 1) / len(self.frequencies_hz) for k in range(len(self.frequencies_hz))]
         return Sines(list(zip(self._each(), self.frequencies_hz, phases, strict=True)), self.fade)
@@ -124,7 +140,7 @@ class ChirpSettings(Prescribed):
     def highest_hz(self) -> float:
         return max(self.first_hz, self.last_hz)
 
-    def signal(self, means: Means) -> Signal:
+    def signal(self, rig: RigInfo) -> Signal:
         return Chirp(self.amplitude, self.first_hz, self.last_hz, self.duration)
 
 
@@ -133,8 +149,8 @@ class StepSettings(Prescribed):
     amplitude: float
     duration: Positive | None = None
 
-    def signal(self, means: Means) -> Signal:
-        rise = PEAK_OVER_MEAN_SPEED * abs(self.amplitude) / (self.speed or means.slow_speed) * self.moves()
+    def signal(self, rig: RigInfo) -> Signal:
+        rise = PEAK_OVER_MEAN_SPEED * abs(self.amplitude) / (self.speed or rig.slow_speed) * self.moves()
         return Step(self.amplitude, rise + 1e-9, self.duration or inf)
 
 
@@ -143,7 +159,7 @@ class RampSettings(Prescribed):
     amplitude: float
     duration: Positive
 
-    def signal(self, means: Means) -> Signal:
+    def signal(self, rig: RigInfo) -> Signal:
         return Ramp(self.amplitude, self.duration)
 
 
@@ -152,16 +168,14 @@ class RecordSettings(Prescribed):
     file: str
     column: str
 
-    def signal(self, means: Means) -> Signal:
-        assert means.recording is not None
-        return means.recording
-
 
 class HybridSettings(PositionedLaw):
     kind: Literal["hybrid"]
     inertia: Positive
 
-    def build(self, means: Means) -> Law:
-        assert means.servo is not None
-        assert means.virtual_float is not None
-        return Hybrid(means.virtual_float, means.servo, self.inertia, means.force_delay, 3 * means.position_noise)
+    def position_loop(self, rig: RigInfo) -> Servo:
+        """No force loop hides the slider here, but its inertia is fed forward along with the friction."""
+        return replace(super().position_loop(rig), body=BodyFigures(self.inertia))
+
+    def driving(self, model: VirtualFloat, rig: RigInfo) -> Law:
+        return Hybrid(model, self.position_loop(rig), self.inertia, rig.force_delay, 3 * rig.position_noise)

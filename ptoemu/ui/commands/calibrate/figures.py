@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ptoemu.controller.linkage import Units
+from ptoemu.controller.settings.linkage import Units
 
 
 def described(figures: Mapping[str, Any], motor: Units) -> Iterator[tuple[str, str]]:

@@ -1,0 +1,42 @@
+"""The flags of `pto calibrate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ptoemu.ui.commands.common import (
+    FAILED,
+    Arm,
+    AsJson,
+    ClearFault,
+    Emulate,
+    LowForce,
+    Overrides,
+    RigName,
+    load,
+)
+
+
+def calibrate(
+    rig: RigName,
+    arm: Arm = False,
+    emulate: Emulate = False,
+    clear_fault: ClearFault = False,
+    force: LowForce = None,
+    sensor: Annotated[str | None, typer.Option(help="Fit this sensor's line: position, acceleration, force.")] = None,
+    known: Annotated[list[float] | None, typer.Option(help="A value to apply to it, in SI. Repeat for each.")] = None,
+    points: Annotated[Path | None, typer.Option(help="Or a table with the columns reading and value.")] = None,
+    overrides: Overrides = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The rig file to write. Default, on hardware: NAME-calibrated.toml.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """In still water: zero the sensors; with --arm, measure the rig's response and design its force loop."""
+    from ptoemu.runtime.setup import Options
+    from ptoemu.ui.commands.calibrate import terminal
+
+    options = Options(arm=arm, emulate=emulate, clear_fault=clear_fault)
+    if not terminal.calibrate(load(rig, overrides), options, force, (sensor, known or [], points), out, as_json):
+        raise typer.Exit(FAILED)
