@@ -1,6 +1,6 @@
 """The Kalman filter of the tick: fixed gains on plain floats."""
 
-from math import inf, nan
+from math import copysign, exp, inf, nan
 
 from ptoemu.controller.cross_check import MEMORY, CrossCheck
 from ptoemu.controller.filter_design import Gains
@@ -13,6 +13,23 @@ LONGEST_ASTRAY = 0.15  # s; no impact keeps the filter astray for this long, so 
 RELEARNING, RELEARNING_SHARE = 1.0, 0.15  # s, and of the fast filter's gain, which whole would leave the bias noisy
 SOFT_BELT = 4.0  # times as far astray may position be on one, since friction alone stretches it
 LONGEST_COAST = 0.25  # s; beyond a quarter of a wave period a prediction is worse than a fresh start
+
+
+def _over_a_gap(gains: Gains, gap: float) -> Gains:
+    """A sample stands for those that were missed, which keeps the bandwidth when they come sparsely.
+
+    Repeated over long gaps, that would overcorrect and diverge. So each gain is held well inside the stable region of
+    an alpha-beta-gamma filter with that step. A fast filter has forgotten its past by then, and is critically damped.
+    """
+    weight = max(1.0, min(gap / gains.period, MOST_WEIGHT, 0.5 / gains.position))
+    alpha = weight * gains.position
+    if weight < MOST_WEIGHT and weight * gains.velocity * gap > alpha:
+        kept = exp(-0.5 * gains.position * gap / gains.period)
+        velocity, third = 1.5 * (1.0 - kept) ** 2 * (1.0 + kept) / gap, (1.0 - kept) ** 3 / (gap * gap)
+        return Gains(1.0 - kept**3, velocity, copysign(third, gains.third), gains.velocity_noise, gap)
+    beta = min(weight * gains.velocity * gap, alpha)
+    third = min(weight * abs(gains.third), 0.4 * alpha * beta / (gap * gap))
+    return Gains(alpha, beta / gap, copysign(third, gains.third), gains.velocity_noise, gap)
 
 
 class Estimator:
@@ -118,9 +135,9 @@ class Estimator:
                 self._note_astray(time)
             if astray or time < self._relearn_until:
                 gains = self._alone
+            self.gains = gains
             if (gap := self._position_age + dt) > 1.5 * gains.period:
-                # It stands for the samples that were missed, which keeps the bandwidth when they come sparsely.
-                error *= max(1.0, min(gap / gains.period, MOST_WEIGHT, 0.5 / gains.position))
+                gains = _over_a_gap(gains, gap)
             self._position_age = 0.0
             if self.sensed_age > ACCELERATION_HOLD:
                 after += gains.third * error
@@ -132,7 +149,6 @@ class Estimator:
                 after -= gains.third * error
             x += gains.position * error
             v += gains.velocity * error
-            self.gains = gains
         else:
             self._position_age += dt
         self._x, self._v, self._a = x, v, after

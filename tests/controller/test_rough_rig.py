@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import reactive, rms, simulate
 
+from ptoemu.controller.clock import FreeClock
 from ptoemu.lab.build import build_controller
 from ptoemu.lab.rigs.rig import load_rig
 
@@ -117,3 +118,25 @@ def test_a_rig_that_is_known_to_be_rigid_keeps_the_fast_loop_and_hardware_does_n
 def test_gains_too_high_for_the_cautious_loop_still_run_on_hardware_with_a_warning():
     build_controller(load_rig("wavestar-cia402", reactive(300)), notes := [], emulated=False)
     assert any("too high to be made safe" in note for note in notes)
+
+
+class Starved(FreeClock):
+    """From 2 s on, the loop gets two or three ticks between stalls."""
+
+    def __init__(self, rate, longest):
+        super().__init__()
+        self._rate, self._longest, self._random = rate, longest, np.random.default_rng(3)
+
+    def wait(self):
+        if self._tick > 2 * self._rate and self._random.random() < 0.4:
+            self._tick += round(self._random.uniform(0.2, 1) * self._longest * self._rate)
+        return super().wait()
+
+
+@pytest.mark.parametrize("accelerometer", [True, False])
+@pytest.mark.parametrize(("rate", "longest"), [(1000, 0.06), (1000, 0.12), (200, 0.06)])
+def test_the_estimate_stays_with_the_body_when_the_loop_is_starved(rate, longest, accelerometer):
+    settings = {"loop.rate_hz": rate, "sea.ramp": 1, "sensors.acceleration.enabled": accelerometer}
+    trace = simulate(settings | {"loop.stall_tolerance": 0.2}, 12, clock=Starved(rate, longest)).between(0, 9)
+    assert np.abs(trace.position - trace.true_position).max() < 0.03
+    assert np.abs(trace.true_position).max() < 0.15
