@@ -33,7 +33,7 @@ class FreeClock(Native):
 
 
 class WallClock(Native):
-    CHANNELS = ("lateness", "compute_time")
+    CHANNELS: Final = ("lateness", "compute_time")
 
     def __init__(
         self,

@@ -73,7 +73,8 @@ class CrossCheck(Native):
             self._take(self._positions / self._count, self._senseds / self._count)
         else:
             self.interrupt()
-        self._elapsed = self._positions = self._senseds = self._count = 0
+        self._elapsed = self._positions = self._senseds = 0.0
+        self._count = 0
         return True
 
     def interrupt(self) -> None:
