@@ -94,7 +94,7 @@ class Channel:
             self._gap = 0.0
             return self._missed("an impossible jump", dt)
         if dt > self._longest or self.lost_for:
-            dt = min(dt, self._longest) + self.lost_for
+            dt = min(dt + self.lost_for, self._longest)  # one value may repeat across a gap by chance
             self.lost_for = self._gap = 0.0
 
         step, self._last = value - self._last, value

@@ -111,3 +111,10 @@ def test_sensors_are_zeroed_only_when_idle_and_the_jump_is_no_fault():
     assert (trace.position[399], trace.position[-1]) == pytest.approx((0, -0.004 / 0.2), abs=1e-3)
     (unscreened := Channel(Calibration(2.0, 0.0))).rezero(1.0)
     assert unscreened.read(4.0, 0.001) == 6.0
+
+
+def test_one_value_that_happens_to_repeat_across_a_gap_is_not_a_frozen_sensor():
+    channel = Channel(Calibration(1.0, 0.0), period=0.001)
+    for raw in [1.0, *[math.nan] * 120, 1.0]:
+        channel.read(raw, 0.001)
+    assert 0 < channel.still_for <= 0.02
