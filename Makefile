@@ -6,12 +6,18 @@ export OPENBLAS_NUM_THREADS = 1
 # Compiling only what gets imported, and keeping it, is far quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install test test-slow lint wheel bench bench-rough bench-safety soak tables
+.PHONY: demo install fast test test-slow lint wheel bench bench-rough bench-safety soak tables
 
 demo: install
 	$(BIN)/pto run wavestar
 
 install: $(VENV)/.installed
+
+# It replaces the editable install, so that the next target that needs one makes it again.
+fast: $(VENV)/.installed
+	wheel=$$($(BIN)/python tools/build_fast.py) && $(PIP) --force-reinstall --no-deps "$$wheel"
+	@rm -f $(VENV)/.installed*
+	@$(BIN)/pto --version
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not guards and not slow'

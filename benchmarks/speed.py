@@ -1,8 +1,10 @@
 """The cost of a tick, of a step and of a start, each against a baseline that is measured in turn with it."""
 
 import gc
+import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,6 +18,9 @@ from ptoemu.controller.axis import RAW_CHANNELS
 from ptoemu.rig.assembly.build import build_controller
 from ptoemu.rig.rig import load_rig
 from ptoemu.runtime.offline import record_run, simulate
+
+sys.path.append(str(Path(__file__).parents[1] / "tools"))
+from build_fast import unpacked
 
 ROUNDS, TICKS = 9, 10_000
 
@@ -82,17 +87,32 @@ def peak_memory(minutes: int) -> float:
     return usage.ru_maxrss / 1024
 
 
-if __name__ == "__main__":
+def compiled_costs() -> list[float]:
+    """A tick and an offline step of the build of `make fast`, which needs a process of its own."""
+    environment = os.environ | {"PYTHONPATH": str(unpacked())}
+    return json.loads(subprocess.check_output([sys.executable, __file__, "costs"], env=environment))
+
+
+if __name__ == "__main__" and sys.argv[1:] == ["costs"]:
+    tick = controller_tick()
+    gc.disable()
+    print(json.dumps([tick(), offline_step("wavestar")]))
+elif __name__ == "__main__":
     # Before this process has grown, since a child's peak counts what it was forked with.
     short, long = peak_memory(6), peak_memory(60)
     tick = controller_tick()
     gc.disable()
-    rounds = [(filterpy_step(), tick(), offline_step("wavestar"), offline_step("aalborg-array")) for _ in range(ROUNDS)]
-    oracle, ticks, one, five = 1e6 * np.transpose(rounds)
+    rounds = [
+        (offline_step("aalborg-array"), filterpy_step(), tick(), offline_step("wavestar"), *compiled_costs())
+        for _ in range(ROUNDS)
+    ]
+    five, oracle, ticks, one, fast_ticks, fast_one = 1e6 * np.transpose(rounds)
     for name, ours, baseline, target in (
         ("Controller tick / filterpy step", ticks, oracle, 0.6),
         ("Offline step / filterpy step", one, oracle, 1.5),
         ("Five coupled axes / one", five, one, 5),
+        ("Compiled tick / filterpy step", fast_ticks, oracle, 0.2),
+        ("Compiled offline step / pure Python's", fast_one, one, 0.33),
     ):
         ratio = np.median(ours / baseline)
         row(name, f"{np.median(ours):.1f} µs", f"{np.median(baseline):.1f} µs", f"{ratio:.2f} x", f"{target} x")

@@ -95,7 +95,7 @@ def test_the_rig_files_shown_load(tmp_path):
 
 def test_the_laws_shown_run(tmp_path):
     (tmp_path / "bumper.py").write_text(blocks("laws.md", "python")[0])
-    for text in blocks("laws.md", "toml"):
+    for text in blocks("laws.md", "toml")[:-1]:  # the last has a test of its own
         (tmp_path / "rig.toml").write_text(text)
         assert ptoemu.run("rig.toml", duration=10).summary["mean_power_w"] > 0.1
 

@@ -12,7 +12,8 @@ from ptoemu.controller import filter_design, filters
 from ptoemu.native import Native
 
 BLOCK: Final = 0.02  # s
-BAND_HZ: Final = (0.15, 2.5)
+LOWEST_HZ: Final = 0.15
+HIGHEST_HZ: Final = 2.5
 WARMING_UP: Final = 1.2  # s for the low-passes to forget their start
 MEMORY: Final = 3.0  # s
 SETTLING: Final = 0.5  # s in which a correction takes hold
@@ -45,8 +46,8 @@ class CrossCheck(Native):
         self._due, self._delay, self._floors = step - 0.5 * period, delay, floors
         self._tolerance = TOLERANCE + sampling_bias(period)
         low, high = (
-            filter_design.low_pass(step, BAND_HZ[1], 2),
-            filter_design.section(step, BAND_HZ[0], filter_design.BUTTERWORTH, high=1.0),
+            filter_design.low_pass(step, HIGHEST_HZ, 2),
+            filter_design.section(step, LOWEST_HZ, filter_design.BUTTERWORTH, high=1.0),
         )
         self._position_filter, self._sensed_filter = filters.Filter([low, low]), filters.Filter([low, low])
         self._high_passes = [filters.Filter([high]) for _ in range(3)]

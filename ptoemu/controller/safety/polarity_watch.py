@@ -13,7 +13,8 @@ from ptoemu.native import Native
 
 MEMORY: Final = 0.25  # s
 CORRELATION: Final = 0.7
-GAIN_RANGE: Final = (0.4, 2.0)  # of what the body's mass would give
+LEAST_GAIN: Final = 0.4  # of what the body's mass would give
+MOST_GAIN: Final = 2.0
 
 
 class _Correlation(Native):
@@ -80,5 +81,5 @@ class PolarityWatch(Native):
         witness = self._by_accelerometer if agree else self._by_position
         gain = abs(self._mass * witness.product / witness.first)
         # A blow from the hard stop looks like a brake that works, only far too well.
-        self.sign = witness.sign() if gain < GAIN_RANGE[1] else min(witness.sign(), 0)
-        self.certain = (agree or not self._stretches) and GAIN_RANGE[0] < gain < GAIN_RANGE[1]
+        self.sign = witness.sign() if gain < MOST_GAIN else min(witness.sign(), 0)
+        self.certain = (agree or not self._stretches) and LEAST_GAIN < gain < MOST_GAIN
