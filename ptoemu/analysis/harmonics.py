@@ -1,4 +1,4 @@
-"""Steady windows, phasors and decays, for the identification tests."""
+"""Steady windows and phasors, for the identification tests."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -59,21 +59,6 @@ def refined_frequency(time: Array, values: Array, nominal: float) -> float:
     before, top, after = np.log(size[peak - 1 : peak + 2] + 1e-300)
     shift = 0.5 * (before - after) / (before - 2 * top + after) if before < top > after else 0.0
     return float(omega[peak] + shift * omega[1])
-
-
-def free_decay(time: Array, position: Array) -> tuple[float, float]:
-    """The undamped natural frequency and the damping ratio, from x'' + 2 z w x' + w^2 x = constant.
-
-    The equation is integrated twice before it is fitted, since differentiating would amplify noise.
-    """
-    if len(time) < 10:
-        return nan, nan
-    elapsed, step = time - time[0], float(time[1] - time[0])
-    once = (np.cumsum(position) - position / 2) * step
-    twice = (np.cumsum(once) - once / 2) * step
-    terms = np.column_stack([-once, -twice, np.ones_like(elapsed), elapsed, elapsed**2])
-    friction, spring = np.linalg.lstsq(terms, position, rcond=None)[0][:2]
-    return (float(spring**0.5), float(friction / (2 * spring**0.5))) if spring > 0 else (nan, nan)
 
 
 def error_measures(predicted: Array, measured: Array) -> dict[str, float]:

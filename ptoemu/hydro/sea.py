@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from ptoemu.errors import InputError, SettingError
+from ptoemu.hydro.own_spectrum import OwnSpectrum
 from ptoemu.hydro.water import GRAVITY, group_velocity
 from ptoemu.records.resample import read_signal
 from ptoemu.settings import NonNegative, Positive, Seed, Settings
@@ -19,6 +20,7 @@ Array = NDArray[Any]
 SETTLING = 2.0  # s for the body to forget the ramp
 DEFAULT_GAMMA = 3.3
 LONGEST_GAP, FEWEST_SAMPLES = 0.25, 16  # s, and a count, in a recorded sea
+EXTENT = 0.3, 8.0  # times the peak frequency; 0.03 % of a Bretschneider sea's energy lies beyond
 _ANGLES = np.linspace(-90, 90, 721)
 
 
@@ -28,14 +30,6 @@ class WaveSystem(Settings):
     gamma: Annotated[float, Field(ge=1, le=20)] | None = None
     direction: Annotated[float, Field(ge=-360, le=360)] = 0.0
     spreading: Annotated[float, Field(gt=0, le=1000)] | None = None
-
-    def shape(self, omega: Array, kind: str) -> Array:
-        """The spectrum, to an arbitrary scale."""
-        assert self.period
-        ratio = np.maximum(omega * self.period / tau, 0.1)
-        gamma = (self.gamma or DEFAULT_GAMMA) if kind == "jonswap" else 1.0
-        peakedness = gamma ** np.exp(-0.5 * ((ratio - 1) / np.where(ratio <= 1, 0.07, 0.09)) ** 2)
-        return np.asarray(ratio**-5 * np.exp(-1.25 * ratio**-4) * peakedness)
 
     def directions(self, shares: Array) -> Array:
         """In degrees, at these quantiles of cos^2s of the full angle from the mean direction."""
@@ -55,7 +49,7 @@ class SeaChange(Settings):
 
 
 class SeaSettings(WaveSystem):
-    kind: Literal["still", "regular", "jonswap", "bretschneider", "record"] = "still"
+    kind: Literal["still", "regular", "jonswap", "bretschneider", "spectrum", "record"] = "still"
     second: WaveSystem | None = None
     changes: Annotated[list[SeaChange], Field(max_length=100)] = Field(default_factory=list)
     seed: Seed = 1
@@ -67,22 +61,28 @@ class SeaSettings(WaveSystem):
     density: Annotated[float, Field(ge=500, le=2000)] = 1000.0
     file: str | None = None
     column: str | None = None
+    frequency_column: str | None = None
     quantity: Literal["elevation", "excitation"] = "elevation"
     gauge_x: float = 0.0
     time_scale: Positive = 1.0
     value_scale: float = 1.0
+    _own: OwnSpectrum | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
     def _needs_a_kind(cls, table: object) -> object:
         if isinstance(table, dict) and table.keys() & {"height", "file"} and "kind" not in table:
-            raise SettingError("kind", "is missing.\nUse one of: still, regular, jonswap, bretschneider, record.")
+            raise SettingError(
+                "kind", "is missing.\nUse one of: still, regular, jonswap, bretschneider, spectrum, record."
+            )
         return table
 
     @model_validator(mode="after")
     def _has_its_figures(self) -> Self:
         if self.kind == "record" and not self.file:
             raise SettingError("file", "is missing, and a recorded sea needs it.\nName a table with a time column.")
+        if self.kind == "spectrum":
+            self._read_spectrum()
         if self.changes and self.kind == "record":
             raise SettingError("changes", "cannot alter a recorded sea.\nLeave it out.")
         for prefix, system in zip(("", "second."), self.systems(), strict=False):
@@ -92,6 +92,55 @@ class SeaSettings(WaveSystem):
                         prefix + name, f"is missing, and a {self.kind} sea needs it.\nGive it in {unit}."
                     )
         return self
+
+    def _read_spectrum(self) -> None:
+        """A height or period that was not given is the table's own."""
+        if not self.file:
+            raise SettingError("file", "is missing, and a spectrum needs it.\nName a table of frequency and density.")
+        if self.quantity != "elevation":
+            raise SettingError("quantity", "is for a recorded sea only.\nLeave it out.")
+        self._own = OwnSpectrum.read(Path(self.file), self.frequency_column, self.column)
+        for name, value in zip(("height", "period"), self._own_figures(), strict=True):
+            if getattr(self, name) is None:
+                self.__dict__[name] = value
+                self.model_fields_set.discard(name)
+
+    def _own_figures(self) -> tuple[float, float]:
+        assert self._own
+        return self._own.hm0 * abs(self.value_scale), self._own.peak_period * self.time_scale
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Stored, a table's own height and period would pass for the user's, and rescale the next table."""
+        own = {"height", "period"} - self.model_fields_set if self._own else set()
+        return {key: value for key, value in serialise(self).items() if key not in own}
+
+    def spectrum_notes(self) -> list[str]:
+        """What was assumed of a user's spectrum, and what was done to it."""
+        if self._own is None:
+            return []
+        (height, period), notes = self._own_figures(), []
+        own = f"Hm0 {height:.4g} m and Tp {period:.4g} s"
+        if self._own.assumed:
+            notes.append(f"sea.file does not give every unit. With {self._own.assumed}, it has {own}.")
+        if not np.allclose([height, period], [self.height or 0.0, self.period or 0.0], rtol=1e-3):
+            notes.append(f"The spectrum of sea.file has {own}, and is scaled to sea.height and sea.period.")
+        return notes
+
+    def shape(self, system: WaveSystem, omega: Array) -> Array:
+        """The spectrum of one of its systems, to an arbitrary scale."""
+        assert system.period
+        if self._own:
+            return self._own.shape(omega * system.period / tau)
+        ratio = np.maximum(omega * system.period / tau, 0.1)
+        gamma = (system.gamma or DEFAULT_GAMMA) if self.kind == "jonswap" else 1.0
+        peakedness = gamma ** np.exp(-0.5 * ((ratio - 1) / np.where(ratio <= 1, 0.07, 0.09)) ** 2)
+        return np.asarray(ratio**-5 * np.exp(-1.25 * ratio**-4) * peakedness)
+
+    def extent(self) -> tuple[float, float]:
+        """The multiples of the peak frequency between which the energy lies."""
+        low, high = self._own.extent() if self._own else EXTENT
+        return min(low, EXTENT[0]), max(high, EXTENT[1])
 
     def systems(self) -> list[WaveSystem]:
         if self.kind in ("still", "record"):
@@ -137,11 +186,11 @@ class SeaSettings(WaveSystem):
         omega = (
             np.array(peaks)
             if self.kind in ("regular", "still")
-            else np.geomspace(0.3 * min(peaks), 60 * max(peaks), 4000)
+            else np.geomspace(self.extent()[0] * min(peaks), 60 * max(peaks), 4000)
         )
         variance, along = np.zeros((2, len(omega)))
         for system in self.systems():
-            share = system.shape(omega, self.kind) * omega
+            share = self.shape(system, omega) * omega
             own = (system.height or 0.0) ** 2 / (8 if self.kind == "regular" else 16) * share / share.sum()
             variance += own
             along += own * np.mean(np.cos(np.radians(system.directions((np.arange(400) + 0.5) / 400))) ** 2)

@@ -39,13 +39,6 @@ class LinearBody:
             omega = (omega + sqrt(self.stiffness / max(mass, 0.1 * self.inertia))) / 2
         return omega
 
-    def released(self, time: Array) -> Array:
-        """The motion in still water after letting go at a position of one."""
-        step = self.natural_frequency() / 400
-        omega = (np.arange(4000) + 0.5) * step
-        spectrum = (-self.stiffness / self.impedance(omega) / omega).imag
-        return np.asarray(np.cos(np.outer(time, omega)) @ spectrum * (2 * step / pi))
-
 
 def lossy_share(reactive: ArrayLike, efficiency: float) -> Array:
     """Electrical over absorbed power in a regular wave, for G = |stiffness / (omega damping)| (37 to 39)."""

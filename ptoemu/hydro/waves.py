@@ -6,13 +6,12 @@ from math import ceil, tau
 
 import numpy as np
 
-from ptoemu.hydro.sea import SETTLING, Array, SeaSettings
+from ptoemu.hydro.sea import EXTENT, SETTLING, Array, SeaSettings
 from ptoemu.hydro.series import Series, resampled
 from ptoemu.hydro.table import Coefficients
 from ptoemu.hydro.water import wavenumber
 
 SAMPLES_PER_PERIOD = 64
-HIGHEST_HARMONIC = 8.0  # times the peak frequency; 0.03 % of a Bretschneider sea's energy lies beyond
 RAMP_OUT = 1.0  # s at the end of a run that the figures leave out, by default
 OVERRUN = 10.0  # s of waves beyond the run, for a ramp-out that a stall has delayed
 GOLDEN = 0.6180339887498949  # steps of it cover the directions evenly among neighbouring frequencies
@@ -66,8 +65,12 @@ def _from_record(sea: SeaSettings, probe: Probe) -> tuple[float, Array]:
     return 1 / step, np.pad(values, (1, 3), mode="edge")
 
 
+def _rate(sea: SeaSettings, shortest: float) -> float:
+    return SAMPLES_PER_PERIOD / shortest * (sea.extent()[1] / EXTENT[1])
+
+
 def _from_stages(sea: SeaSettings, shortest: float, duration: float, probe: Probe) -> tuple[float, Array]:
-    rate = SAMPLES_PER_PERIOD / shortest
+    rate = _rate(sea, shortest)
     time = np.arange(-1, int((duration + OVERRUN) * rate) + 3) / rate
     values = np.zeros(len(time))
     for index, (start, stage) in enumerate(sea.stages()):
@@ -85,19 +88,19 @@ def _from_spectrum(sea: SeaSettings, shortest: float, duration: float, probe: Pr
     longest = max(system.period or 0.0 for system in sea.systems())
     start, end = sea.span or (sea.settled, (sea.length or duration) - RAMP_OUT)
     span = max(end - start, 20 * longest)
-    count = 64 * ceil(span / shortest * SAMPLES_PER_PERIOD / 64)
+    count = 64 * ceil(span * _rate(sea, shortest) / 64)
     rate = count / span
     time = np.arange(-1, int((duration + OVERRUN) * rate) + 3) / rate
     if sea.kind == "regular":
         felt = probe.transfer(np.array([tau / shortest]), np.array([sea.direction]), sea.depth)[0]
         return rate, (sea.height or 0.0) / 2 * abs(felt) * np.cos(tau / shortest * time + np.angle(felt))
 
-    omega = tau / span * np.arange(int(HIGHEST_HARMONIC * span / shortest) + 1)
+    omega = tau / span * np.arange(int(sea.extent()[1] * span / shortest) + 1)
     phasors, systems = np.zeros(len(omega), complex), sea.systems()
     # Two systems take turns at the frequencies. On the same ones they would add or cancel by the luck of the seed.
     for turn, system in enumerate(systems):
         own = slice(turn, None, len(systems))
-        energy = system.shape(omega[own], sea.kind)
+        energy = sea.shape(system, omega[own])
         directions = system.directions(np.arange(len(energy)) * GOLDEN % 1)
         amplitudes = (system.height or 0.0) / 4 * np.sqrt(2 * energy / energy.sum())
         phasors[own] = amplitudes * probe.transfer(omega[own], directions, sea.depth)

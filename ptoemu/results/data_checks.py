@@ -9,6 +9,7 @@ import numpy as np
 from ptoemu.analysis.findings import Finding, graded, judged, worst
 from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, EmulatorHealth, spike_in, wavelike
 from ptoemu.analysis.power import statistical_peak
+from ptoemu.analysis.reflection import Separation, separate, unseparated
 from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
 from ptoemu.analysis.series import evenly
 from ptoemu.controller.settings.loop import LoopSettings
@@ -42,6 +43,7 @@ class Subject:
     period: float  # of the waves, or else of the motion
     watched: Sequence[Watched]
     gauges: Sequence[str] = ()
+    places: Mapping[str, float] = field(default_factory=dict)  # of the gauges that give one, along the waves
     moorings: Sequence[str] = ()
     drifts: Sequence[str] = ()  # surge and sway
     sea: SeaSettings | None = None  # the target
@@ -56,6 +58,20 @@ class Subject:
         time, found = evenly(self.record, [gauge], self.period / SAMPLES_PER_PERIOD, *self.window)
         return Seaway.of(float(time[1] - time[0]), found[gauge]) if len(time) > 1 else None
 
+    def separation(self, regular: bool) -> Separation | None:
+        """None unless two gauges that show waves give their places."""
+        names = [gauge for gauge in self.gauges if gauge in self.places]
+        if len(names) < 2 or len(names := [name for name in names if self.seaway(name)]) < 2 or not self.window:
+            return None
+        ahead = [name for name in names if self.places[name] < 0]
+        # In a run the model is at the origin, and the waves behind it are other waves.
+        if self.loop and ahead and any(self.places[name] > 0 for name in names) and len(names := ahead) < 2:
+            return unseparated("the model is between the gauges", "Put two gauges up-wave of it.")
+        if self.sea and self.sea.kind != "regular" and any(system.spreading for system in self.sea.systems()):
+            return unseparated("the crests are short", "Calibrate the waves without the model.")
+        time, found = evenly(self.record, names, self.period / SAMPLES_PER_PERIOD, *self.window)
+        return separate(float(time[1] - time[0]), found, self.places, self.water[0], regular)
+
 
 def check_record(subject: Subject, of_the_pto: Sequence[Finding]) -> dict[str, Any]:
     """The keys that a summary gains."""
@@ -67,15 +83,22 @@ def check_record(subject: Subject, of_the_pto: Sequence[Finding]) -> dict[str, A
     for gauge, seaway in seaways.items():
         if seaway:
             gauges.append({"name": gauge, **seaway.figures(regular, *subject.water)})
+    waves, reflection = gauges[0] if gauges and gauges[0]["name"] == subject.gauges[0] else None, None
     if subject.gauges and subject.window and np.ptp(subject.window) > (FEWEST_REGULAR - 0.01) * subject.period:
-        findings += check_waves(seaways[subject.gauges[0]], subject.sea, regular)
+        separation, seaway = subject.separation(regular), seaways[subject.gauges[0]]
+        if separation and separation.incident:
+            seaway = separation.incident
+            waves = {"name": separation.gauges[0], **seaway.figures(regular, *subject.water)}
+            reflection = separation.figures(waves["height"])
+        findings += [*check_waves(seaway, subject.sea, regular), *([separation.finding] if separation else [])]
     else:
         reason = "the steady part is too short" if subject.gauges else "there is no wave gauge"
         findings += [Finding(item, "skipped", reason) for item in CHECKS]
     return {
         "verdict": worst(finding.verdict for finding in findings),
         "checks": [asdict(finding) for finding in findings],
-        "waves": gauges[0] if gauges and gauges[0]["name"] == subject.gauges[0] else None,
+        "waves": waves,
+        "reflection": reflection,
         "gauges": gauges,
         **_station_keeping(subject),
     }

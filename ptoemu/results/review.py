@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from math import ceil, inf
+from math import ceil, cos, inf, radians
 from pathlib import Path
 from typing import Any, cast
 
@@ -43,7 +43,7 @@ def with_recorded_phases(rig: Rig, events: Iterable[Event]) -> Rig:
 
 def subject_of(record: Record, rig: Rig, summary: dict[str, Any]) -> Subject:
     window, several = summary["window"], len(rig.axes) > 1
-    measures = {name: each.measures for name, each in rig.channels.items() if name in record.units and rig.wiring()}
+    measures = {name: each.measures for name, each in rig.channels.items() if name in record.units}
     waves = rig.sea.kind != "still" and rig.sea.quantity == "elevation" and bool(rig.sea.height or rig.sea.file)
     if "elevation" in record.units and rig.sea.quantity == "elevation":
         measures.setdefault("elevation", "elevation")
@@ -69,6 +69,7 @@ def subject_of(record: Record, rig: Rig, summary: dict[str, Any]) -> Subject:
     ]
     stages = [sea for at, sea in rig.sea.stages() if window and at < window["end"]]
     settled = window and all(at + rig.sea.ramp <= window["start"] for at, _ in rig.sea.stages()[1 : len(stages)])
+    along = cos(radians(rig.sea.direction))
     return Subject(
         record=record,
         step=rig.period,
@@ -76,6 +77,7 @@ def subject_of(record: Record, rig: Rig, summary: dict[str, Any]) -> Subject:
         period=max((system.period or 1.0 for system in rig.sea.systems()), default=1.0),
         watched=watched,
         gauges=[name for name, kind in measures.items() if kind == "elevation" and waves],
+        places={name: each.x * along for name, each in rig.channels.items() if each.x is not None},
         moorings=[name for name, kind in measures.items() if kind == "mooring"],
         drifts=[name for name, kind in measures.items() if kind in ("surge", "sway")],
         sea=stages[-1] if waves and settled and rig.sea.kind != "record" else None,

@@ -101,6 +101,7 @@ def figure_units(body: Units, motor: Units) -> dict[str, str]:
         "velocity": body.velocity,
         **{"mooring_force_statistical": "N", "watch_circle_statistical": "m"},
         **{"pressure": "Pa", "flow": "m3/s"},
+        "reflection_coefficient": "",
         "omega": "rad/s",
         "wavenumber": "1/m",
         "energy_flux": "W/m",

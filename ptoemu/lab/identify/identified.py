@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import nan, sqrt, tau
+from math import nan, tau
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,6 @@ from ptoemu.hydro.theory import LinearBody
 from ptoemu.rig.assembly.bodies import load_hydrodynamics
 from ptoemu.rig.assembly.linear_rig import LinearRig
 from ptoemu.rig.rig import Rig
-
-DECAY_CYCLES = 3
-LET_GO = 0.05  # s
 
 
 @dataclass(frozen=True)
@@ -124,10 +121,9 @@ def compare(rig: Rig, found: Identified) -> dict[str, Any]:
         assert axis.body is not None
         natural, ratio, (measured, measured_ratio) = nan, nan, found.decay.get(name, (nan, nan))
         if (table := tables[name]) and axis.body.stiffness:
-            # Radiation's memory bends a decay away from any one period and ratio, so theory's is fitted likewise.
-            time = np.linspace(LET_GO, DECAY_CYCLES * tau * sqrt(axis.body.inertia / axis.body.stiffness), 400)
             alone = LinearBody(table, axis.body.inertia, axis.body.stiffness, axis.body.damping)
-            natural, ratio = harmonics.free_decay(time, alone.released(time))
+            natural = alone.natural_frequency()
+            ratio = natural * float(alone.resistance(natural)) / (2 * axis.body.stiffness)
         from_each = {
             mover: _beside(
                 radiated, impedance[:, index, column], in_radiation[0][:, index, column] if in_radiation else None

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ptoemu.analysis import harmonics
+from ptoemu.analysis.decay import natural_mode
 from ptoemu.analysis.harmonics import Array, SteadyWindow
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.hydro.water import wavenumber
-from ptoemu.lab.identify.identified import DECAY_CYCLES, LET_GO, Identified, Shown, heading_of
+from ptoemu.lab.identify.identified import Identified, Shown, heading_of
 from ptoemu.rig.assembly.assumptions import Knowledge
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.trials import StoppedError, Taken, Trials
@@ -20,6 +21,7 @@ TESTS = ("static", "decay", "radiation", "diffraction")
 AALBORG_OMEGAS = np.linspace(pi, 8.256, 13)  # for a float whose resonance is near AALBORG_RESONANCE
 AALBORG_RESONANCE = 7.8
 STEADY_PERIODS = 10
+DECAY_CYCLES = 3
 START, FADE, SLOW_RAMP, PULL = 0.25, 2.0, 10.0, 3.0  # s
 HOLD = {"kind": "hold", "start": 0.0}
 MOST_FORCE = 0.3  # of limits.force, or of the continuous force if that is less
@@ -93,8 +95,8 @@ class Identification:
         self.found.warnings += trials.motor_notes
         if any(check.knowledge is Knowledge.UNKNOWN for check in trials.checks.values()):
             self.found.warnings.append(
-                "The rig has not been calibrated, so the body is held softly, the decay includes some of the motor's "
-                "friction, and the sensors' lags turn the phases. Run pto calibrate first."
+                "The rig has not been calibrated, so the body is held softly, and the sensors' lags turn the phases. "
+                "Run pto calibrate first."
             )
 
     def _expected(self, omega: float) -> Array:
@@ -160,13 +162,15 @@ class Identification:
         self.found.shown.append(Shown(f"static{self._label}: force", taken.time, body["force"], window))
 
     def _decay(self) -> None:
-        """A steady pull is let go. The force loop then holds zero, so the motor's friction takes no part."""
+        """A steady pull is let go. The force loop then holds zero."""
         pull, cycles = 0.5 * self._amplitude([0.0]) * self._body.stiffness, DECAY_CYCLES * tau / self._resonance
         law = {"kind": "step", "quantity": "force", "amplitude": pull, "duration": PULL, "start": START}
         taken = self._take(f"decay{self._label}", START + PULL + cycles + 1, law)
-        window = SteadyWindow(START + PULL + LET_GO, START + PULL + cycles, 0.0)
+        window = SteadyWindow(0.0, START + PULL + cycles, 0.0)
         used = window.of(taken.time)
-        self.found.decay[self._name] = harmonics.free_decay(taken.time[used], taken.body["position"][used])
+        self.found.decay[self._name] = natural_mode(
+            taken.time[used], taken.body["force"][used], taken.body["position"][used], START + PULL
+        )
         self.found.shown.append(Shown(f"decay{self._label}: position", taken.time, taken.body["position"], window))
 
     def _radiation(self) -> None:

@@ -54,6 +54,7 @@ _IRREGULAR = {"hm0": "Hm0", "tp": "Tp", "te": "Te", "tz": "Tz", "largest_height"
     "energy_flux": "Energy flux",
     "count": "Waves",
 }
+_REFLECTED = {"reflected_height": "Height of the reflection", "reflection_coefficient": "Reflection coefficient"}
 
 
 def _at_both_scales(
@@ -75,6 +76,10 @@ def figure_sheets(summary: Figures, body: Units, motor: Units) -> Iterator[Sheet
     units, full, axes = figure_units(body, motor), summary.get("full_scale"), summary["axes"]
     ratio, names = full and full["ratio"], _ALWAYS | {k: v for k, v in _IF_KNOWN.items() if summary.get(k) is not None}
     yield _at_both_scales("Power", names, summary, full, ratio, units)
+    if reflection := summary.get("reflection"):
+        title, waves = f"Incident waves, by {reflection['method']}", summary["waves"] | reflection
+        names = (_REGULAR if waves["regular"] else _IRREGULAR) | _REFLECTED
+        yield _at_both_scales(title, names, waves, full and full["waves"] | full["reflection"], ratio, units)
     for index, gauge in enumerate(summary.get("gauges", ())):
         title = f"{'Regular' if gauge['regular'] else 'Irregular'} waves, at {gauge.get('column', gauge['name'])}"
         yield _at_both_scales(
@@ -120,10 +125,12 @@ def _page(
 
 
 def _wave_plot(subject: Subject, summary: Figures) -> dict[str, str]:
-    seaway = subject.seaway(subject.gauges[0]) if summary.get("waves") else None
-    return (
-        {"The waves' spectrum and heights": plots.waves(seaway, subject, summary["waves"]["regular"])} if seaway else {}
-    )
+    if not (waves := summary.get("waves")):
+        return {}
+    separation = subject.separation(waves["regular"]) if summary.get("reflection") else None
+    seaway = separation.incident if separation else subject.seaway(subject.gauges[0])
+    title = f"The {'incident ' * bool(separation)}waves' spectrum and heights"
+    return {title: plots.waves(seaway, subject, waves["regular"])} if seaway else {}
 
 
 def _events(events: list[Event]) -> Section:

@@ -203,8 +203,9 @@ def check_sea(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings: list
         raise SettingError("sea.length", f"{problem}\nUse {duration:g} or more, or leave it out.")
     if sea.kind == "record" and strict and (length := (found := sea.recorded())[0] * len(found[1])) < duration - 1:
         raise SettingError("sea.file", f"lasts {length:.4g} s, and the run {duration:g}.\nAdd --duration {length:.0f}.")
-    if sea.kind == "bretschneider" and sea.gamma not in (None, 1):
-        warnings.append('sea.gamma has no effect on a Bretschneider sea; use sea.kind = "jonswap".')
+    if sea.kind in ("bretschneider", "spectrum") and sea.gamma not in (None, 1):
+        warnings.append(f'sea.gamma has no effect on a "{sea.kind}" sea; use sea.kind = "jonswap".')
+    warnings.extend(note for note in sea.spectrum_notes() if note not in warnings)
     if table is None or axis.body is None:
         return
     _check_directions(sea, axis.body.model_copy(update={"axisymmetric": False}) if hydro.group else axis.body)
@@ -215,7 +216,7 @@ def check_sea(rig: Rig, axis: AxisSettings, hydro: Hydrodynamics, warnings: list
     waves = sea.kind != "record" or sea.quantity == "elevation"
     shares = (stage.spectrum().share_outside(table.omega[0], table.omega[-1]) for _, stage in sea.stages())
     if waves and (outside := max(shares)) > 0.02:
-        key = "sea.file" if sea.kind == "record" else "sea.period"
+        key = "sea.period" if sea.systems() and "period" in sea.model_fields_set else "sea.file"
         problem = (
             f"puts {outside:.0%} of the waves' energy outside the table of body.hydro, which covers periods from "
             f"{2 * np.pi / table.omega[-1]:.3g} to {2 * np.pi / table.omega[0]:.3g} s."
