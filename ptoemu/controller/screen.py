@@ -3,6 +3,7 @@
 Most links have no checksum, so a corrupted number must be caught here.
 """
 
+from abc import abstractmethod
 from math import inf, nan
 from typing import Final
 
@@ -17,16 +18,15 @@ LONGEST_STEP: Final = 0.02  # s of a stall that are held against a sensor
 
 
 class Screen(Native):
-    """It passes everything."""
-
     __slots__ = ()
 
+    @abstractmethod
     def coast(self, distance: float) -> None:
         """Follow the filter's prediction while there is no good sample, so that the next one is recognised."""
 
+    @abstractmethod
     def passes(self, value: float, dt: float, gap: float) -> bool:
         """`gap` is the time before this tick in which no sample came at all."""
-        return True
 
 
 class JumpScreen(Screen):

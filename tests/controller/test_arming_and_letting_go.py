@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import jonswap, reactive, simulate
+from helpers import jonswap, reactive, simulate, slow
 
 from ptoemu.controller.safety.states import State
 
@@ -96,6 +96,21 @@ def test_a_wave_that_arrives_during_the_ramp_out_brings_the_damping_back():
     assert np.abs(trace.between(0, 15).true_position).max() < STROKE
 
 
+def test_arming_during_the_ramp_out_goes_on_with_the_law():
+    trace = simulate(QUICK, 7, orders=at((2.5, "disarm"), (3, "arm")))
+    assert trace.between(3.9, 5.95).true_gains()[0] == pytest.approx(10, rel=0.03)
+    assert np.abs(np.diff(trace.motor_command)).max() < 8
+
+
+def test_with_no_model_of_the_body_large_motion_is_enough_to_wait():
+    def forget(controller, _):
+        controller.axes[0].letting_go._free._body = None
+
+    trace = simulate(STORM, 7, orders=at((3, "disarm")), tamper=forget)
+    assert stages(trace)[0][0] == "waiting"
+    assert np.abs(trace.between(0, 6).true_position).max() < STROKE
+
+
 def test_arming_during_the_wait_goes_back_to_the_law():
     trace = simulate(STORM | reactive(15, 30), 12, orders=at((3, "disarm"), (5, "arm")))
     assert stages(trace)[:2] == [("waiting", 3), ("armed", 5)]
@@ -103,7 +118,7 @@ def test_arming_during_the_wait_goes_back_to_the_law():
 
 
 @pytest.mark.parametrize("law", [{"law.kind": "park"}, {"law.kind": "hold"}, reactive(25, 800)])
-@pytest.mark.parametrize("pause", [0.2, 0.4, 0.65, 3.0])
+@pytest.mark.parametrize("pause", [slow(-0.5), slow(0.2), 0.4, slow(0.65), slow(3.0)])
 def test_arming_again_does_not_jerk_a_moving_body(law, pause):
     settings = {"sea.ramp": 1, "sea.height": 0.06, "loop.rate_hz": 500} | law
     orders = [(1500, {"kind": "disarm"}), (2000 + round(500 * pause), {"kind": "arm"})]

@@ -17,6 +17,7 @@ from ptoemu import InputError
 from ptoemu.controller.motion import Motion
 from ptoemu.rig.assembly.build import build_controller
 from ptoemu.rig.rig import load_rig
+from ptoemu.runtime import offline
 
 INERTIA, STIFFNESS, DRAG, PUSH, OMEGA = 1.5, 92.33, 3.0, 4.0, 4.5
 
@@ -30,8 +31,8 @@ def over_a_cycle(law, speed=0.3):
     axis, phase = built(law), (np.arange(2000) + 0.5) * tau / 2000
     velocities = speed * np.cos(phase)
     forces = [axis.law.force(Motion(0.0, 0.0, velocity)) for velocity in velocities]
-    if axis.cap:
-        forces = [axis.cap.limit(force, velocity) for force, velocity in zip(forces, velocities, strict=True)]
+    if cap := axis._cap:
+        forces = [cap.limit(force, velocity) for force, velocity in zip(forces, velocities, strict=True)]
     return velocities, np.array(forces)
 
 
@@ -266,7 +267,6 @@ def test_self_tuning_finds_equation_14_with_a_wrong_model(start):
     assert trace.damping[-200] == pytest.approx(abs(damped / (free - damped)), rel=0.12)
 
 
-@pytest.mark.guards
 def test_self_tuning_follows_the_sea_within_its_bounds_until_it_is_frozen():
     law = {"kind": "adaptive", "damping": 4, "damping_range": [3, 14], "probe": 0, "time_constant": 8, "freeze_at": 100}
     changes = [{"at": 50, "height": 0.08, "period": 2.2}, {"at": 100, "period": 0.9, "height": 0.03}]
@@ -284,8 +284,32 @@ def test_self_tuning_finds_the_stiffness_too():
     assert (late.damping.mean(), late.stiffness.mean()) == pytest.approx((7.72, -45.2), rel=0.15)
 
 
-@pytest.mark.guards
 def test_self_tuning_rests_in_still_water_and_a_freeze_leaves_other_laws_alone():
     orders = [(100, {"kind": "freeze", "frozen": True})]
     assert np.ptp(simulate({"law.kind": "adaptive", "sea.kind": "still", "loop.rate_hz": 100}, 30).damping) == 0
     assert simulate({"sea.ramp": 0.5}, 3, orders=orders).damping[-1] == 10
+
+
+@pytest.mark.guards
+@pytest.mark.parametrize("order", [{"kind": "freeze", "frozen": True}, {"kind": "phase", "phase": "measuring"}])
+def test_self_tuning_stops_when_it_is_told_and_when_the_measuring_begins(order):
+    law = {"kind": "adaptive", "damping": 2, "probe": 0, "time_constant": 3}
+    orders = [(200, {"kind": "phase", "phase": "tuning"}), (900, order)]
+    trace = simulate({"law": law, "sea.ramp": 1, "loop.rate_hz": 100}, 14, orders=orders)
+    assert np.ptp(trace.between(4, 9).damping) > 0.1
+    assert np.ptp(trace.between(10.5, 14).damping) == 0
+
+
+@pytest.mark.guards
+def test_the_emulated_rating_caps_the_true_force():
+    trace = simulate({"law.max_force": 0.5, "sea.ramp": 1, "sim.ideal": True, "loop.rate_hz": 200}, 4)
+    assert np.percentile(np.abs(trace.true_force), 90) == pytest.approx(0.5, rel=0.02)
+
+
+@pytest.mark.guards
+def test_a_law_reads_this_ticks_channels():
+    Path("follower.py").write_text("class Law:\n    def force(self, m): return 20 * m.channels['gauge']\n")
+    settings = {"law.kind": "follower:Law", "channels.gauge.measures": "elevation", "sea.ramp": 1, "sim.ideal": True}
+    record = offline.simulate(load_rig("wavestar", settings | {"loop.rate_hz": 200, "loop.duration": 4})).record
+    steady = record.read(("force_target", "elevation"), 300, 580)
+    assert steady["force_target"][:, 0] == pytest.approx(20 * steady["elevation"], abs=1e-6)

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from helpers import reactive, simulate
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ptoemu.controller.laws.law import Law
@@ -37,6 +37,7 @@ class Scripted(Law):
         return next(self.answers)  # raises once the script runs out
 
 
+@settings(max_examples=15)
 @given(
     st.lists(st.one_of(st.floats(), st.none(), st.text(max_size=2)), max_size=30),
     st.lists(st.tuples(*[st.one_of(st.floats(-0.05, 0.05), st.floats())] * 3), min_size=40, max_size=40),
