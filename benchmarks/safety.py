@@ -71,10 +71,10 @@ def false_trips(folder: Path, _: range) -> None:
         for damping, stiffness in ((damper, 0), pair)
     ]
     rigs: list[tuple[Path | str, dict]] = [
-        (calibrated(folder, rate, seed), {}) for rate in (1000, 200, 200, 200) for seed in ROUGH_SEEDS
+        (calibrated(folder, rate, seed), {}) for rate in (1000, 1000, 200, 200) for seed in ROUGH_SEEDS
     ]
     without = [{}, {}, {"sensors.acceleration.enabled": False}, {"sensors.force.enabled": False}, {}]
-    rates = (1000, 500, *[200] * 6)
+    rates = (1000, 500, 200, 1000) * 2
     rigs += [("wavestar", sensors | {"loop.rate_hz": rate}) for rate, sensors in product(rates, without)]
     cases = [
         (rig, own | sea | {"sea.seed": seed, "sim.seed": seed, "loop.duration": HALF_AN_HOUR})

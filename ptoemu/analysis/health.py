@@ -103,26 +103,18 @@ class ClockHealth:
 
 
 @dataclass
-class EmulatorHealth:
-    """An emulator can stall while the loop goes on. Its body's true velocity then repeats, as no moving body's does."""
+class LinkHealth:
+    """When every sensor is silent at once, it is the link or the device at its far end that has stalled."""
 
-    longest: float = 0.0
-    at: float = nan
-    _stalled: float = 0.0
-    _last: tuple[float, float] = (nan, nan)  # time and velocity
-    _changed: float = -inf
+    step: float
+    silence: Stretch = field(default_factory=Stretch)
+    silent: float = 0.0  # s in all
 
-    def add(self, time: Array, awake: Array, velocity: Array) -> Array:
-        """Returns `awake` less these stalls too."""
-        still = (np.diff(velocity, prepend=self._last[1]) == 0) & (velocity != 0)
-        changed = np.maximum(np.maximum.accumulate(np.where(still, -inf, awake)), self._changed)
-        age = awake - changed
-        stalled = np.where(age > SHORTEST_STALL, np.diff(awake, prepend=self._last[0]), 0.0)
-        if age.max() > max(self.longest, SHORTEST_STALL):
-            self.longest, self.at = float(age.max()), float(time[age.argmax()] - age.max())
-        less = awake - self._stalled - np.cumsum(stalled)
-        self._stalled += float(stalled.sum())
-        self._last, self._changed = (float(awake[-1]), float(velocity[-1])), float(changed[-1])
+    def add(self, time: Array, awake: Array, silent: Array) -> Array:
+        """Returns `awake` less the silences too."""
+        self.silence.add(time, awake, silent, self.step)
+        less = awake - self.silent - self.step * np.cumsum(silent)
+        self.silent += self.step * int(silent.sum())
         return np.asarray(less)
 
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from ptoemu.analysis.findings import Finding, graded, judged, worst
-from ptoemu.analysis.health import STRETCH, ChannelHealth, ClockHealth, EmulatorHealth, spike_in, wavelike
+from ptoemu.analysis.health import SHORTEST_STALL, STRETCH, ChannelHealth, ClockHealth, LinkHealth, spike_in, wavelike
 from ptoemu.analysis.power import statistical_peak
 from ptoemu.analysis.seaway import CHECKS, FEWEST_REGULAR, Seaway, check_waves
 from ptoemu.analysis.series import evenly
+from ptoemu.controller.axis import RAW_CHANNELS
 from ptoemu.controller.settings.loop import LoopSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.records.netcdf import Record
@@ -48,7 +49,6 @@ class Subject:
     water: tuple[float | None, float] = (None, 1000.0)  # depth and density
     thresholds: Mapping[str, Sequence[float]] = field(default_factory=dict)
     loop: LoopSettings | None = None  # None for another system's log
-    emulated: bool = False  # the record has an emulator's true motion
 
     def seaway(self, gauge: str) -> Seaway | None:
         if self.window is None or self.record.index(self.window[1]) - self.record.index(self.window[0]) < 16:
@@ -106,14 +106,15 @@ def _channels(subject: Subject) -> Iterator[Finding]:
     def values(chunk: Mapping[str, Any], each: Watched) -> Any:
         return chunk[each.variable] if each.axis is None else chunk[each.variable][:, each.axis]
 
-    emulator, emulated = EmulatorHealth(), subject.emulated
-    for chunk in record.chunks(list(dict.fromkeys(["time", *names, *["true_velocity"] * emulated]))):
-        awake = clock.add(time := chunk["time"])
-        if emulated:
-            awake = emulator.add(time, awake, chunk["true_velocity"][:, 0])
+    link, sensors = LinkHealth(subject.step), [each for each in health if each.variable in RAW_CHANNELS]
+    for chunk in record.chunks(list(dict.fromkeys(["time", *names]))):
+        time = chunk["time"]
+        # A lone sensor cannot be told from its link.
+        silent = np.isnan([values(chunk, each) for each in sensors]).all(axis=0) & (len(sensors) > 1) & (time >= begun)
+        awake, steady = link.add(time, clock.add(time), silent), (time >= start) & (time < end)
         for each, tally in health.items():
-            part = slice(0 if each.whole else int(np.searchsorted(time, begun)), None)
-            tally.add(time[part], awake[part], values(chunk, each)[part], ((time >= start) & (time < end))[part])
+            if (part := np.full(len(time), True) if each.whole else (time >= begun) & ~silent).any():
+                tally.add(time[part], awake[part], values(chunk, each)[part], steady[part])
     for chunk in record.chunks(names, record.index(start), record.index(end)):
         for each, tally in health.items():
             tally.add_again(values(chunk, each))
@@ -132,7 +133,7 @@ def _channels(subject: Subject) -> Iterator[Finding]:
         if each.should_vary and tally.stuck.longest > max(0.6 * subject.period, 10 * subject.step)
     ]
     yield _listed("stuck channels", stuck, "Check that sensor and its link.")
-    yield _with_emulator(_gaps(clock, subject.loop), emulator)
+    yield _with_link(_gaps(clock, subject.loop), link, clock, subject.loop)
     clipped = [
         f"{each.label} at {rail:.4g}"
         for each, tally in health.items()
@@ -188,13 +189,17 @@ def _gaps(clock: ClockHealth, loop: LoopSettings | None) -> Finding:
     return graded("gaps in time", max(clock.longest / most, share / MOST_MISSED), noted, 1.0, figure, advice)
 
 
-def _with_emulator(gaps: Finding, emulator: EmulatorHealth) -> Finding:
-    if not emulator.longest:
+def _with_link(gaps: Finding, link: LinkHealth, clock: ClockHealth, loop: LoopSettings | None) -> Finding:
+    """Sensors may all be slower than the loop, so a silence of a few ticks is none."""
+    longest, share = link.silence.longest, link.silent / clock.span
+    if loop is None or longest < max(SHORTEST_STALL, 3.5 * link.step):
         return gaps
-    figure = f"the emulator stalled for up to {emulator.longest * 1e3:.0f} ms at {emulator.at:.1f} s"
+    figure = f"the link was silent for up to {longest * 1e3:.0f} ms at {link.silence.at:.1f} s, and {share:.2%} in all"
     gaps = replace(gaps, figure=figure if gaps.figure == "none" else f"{gaps.figure}; {figure}")
-    noted = gaps.verdict == "pass" and emulator.longest > SHORT_DROPOUT
-    return replace(gaps, verdict="note", advice="Close other programs.") if noted else gaps
+    advice = "Check the cable and the adapter, and close other programs."
+    own = graded(gaps.item, longest, SHORT_DROPOUT, max(LONG_GAP, loop.longest_gap), gaps.figure, advice)
+    own = replace(own, verdict="note", advice=advice) if own.verdict == "pass" and share > MOST_MISSED / 2 else own
+    return gaps if worst([gaps.verdict, own.verdict]) == gaps.verdict else own
 
 
 def unscreened(subject: Subject) -> list[Finding]:

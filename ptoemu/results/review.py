@@ -82,7 +82,6 @@ def subject_of(record: Record, rig: Rig, summary: dict[str, Any]) -> Subject:
         water=(rig.flux_depth, rig.sea.density),
         thresholds=rig.analysis.thresholds,
         loop=rig.loop,
-        emulated=record.attributes.get("source") == "emulator" and "true_velocity" in record.units,
     )
 
 

@@ -1,6 +1,5 @@
 """What the data checks and the preflight say of stalls."""
 
-import netCDF4
 import numpy as np
 import pytest
 from emulated import RIGS
@@ -11,7 +10,6 @@ from ptoemu.analysis.health import ChannelHealth, ClockHealth
 from ptoemu.controller.body_model import BodyFigures
 from ptoemu.lab.preflight import held_force, stall_tolerance
 from ptoemu.lab.preflight.watchdog import watchdog
-from ptoemu.results.review import review_run
 from ptoemu.rig.assembly.bodies import build_simulator
 from ptoemu.rig.rig import load_rig
 from ptoemu.runtime.setup import Options
@@ -137,17 +135,12 @@ def test_the_check_recommends_a_tolerance_even_when_a_stall_ends_it():
     assert "% of the stroke" in items["held force"]["figure"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("frozen", "verdict"), [(True, "note"), (False, "fail")])
-def test_a_stall_of_the_emulator_alone_is_told_from_a_silent_link(frozen, verdict):
-    silent = {"sim.lockstep": True, "sim.faults": [{"at": 4.0, "kind": "link_lost", "duration": 0.078}]}
-    folder = ptoemu.run(RIGS[2], overrides=QUICK | PATIENT | silent, emulate=True, duration=6.2).folder
-    if frozen:  # a stalled emulator answers nothing, and its true motion stands still too
-        with netCDF4.Dataset(folder / "run.nc", "a") as data:
-            data["true_velocity"][2000:2039] = np.repeat(data["true_velocity"][2000:2001], 39, axis=0)
-    found = {check["item"]: check for check in review_run(folder).summary["checks"]}
-    assert found["missing values"]["verdict"] == verdict
-    assert ("the emulator stalled for up to 76 ms at 4.0 s" in found["gaps in time"]["figure"]) == frozen
+@pytest.mark.parametrize(("overrides", "verdict"), [(PATIENT, "note"), ({"safety.longest_gap": 1}, "fail")])
+def test_when_every_sensor_is_silent_the_link_is_named_and_no_sensor(overrides, verdict):
+    faults = [{"at": 4.0, "kind": f"{role}_lost", "duration": 0.12} for role in ("position", "acceleration", "force")]
+    found = checks(faults, overrides=overrides)
+    assert (found["missing values"]["verdict"], found["gaps in time"]["verdict"]) == ("pass", verdict)
+    assert "the link was silent for up to 120 ms at 4.0 s" in found["gaps in time"]["figure"]
 
 
 @pytest.mark.slow
