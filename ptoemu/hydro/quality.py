@@ -18,30 +18,33 @@ def _places(omega: Array, found: Array) -> str:
     return ", ".join(spans[:4]) + " rad/s" + (f" and {len(spans) - 4} more places" if len(spans) > 4 else "")
 
 
-def flaws(table: Coefficients) -> list[str]:
+def flaws(table: Coefficients, measured: bool = False) -> list[str]:
+    find = "Measure" if measured else "Solve"
     omega, damping = table.omega, table.radiation_damping
     smooth, notes = running_median(damping), []
     peak = float(np.abs(smooth).max())
     if (negative := damping < -NEGATIVE * peak).any():
         notes.append(
             f"Radiation damping is negative at {_places(omega, negative)}, down to {damping.min():.3g}. No real body's "
-            "is, so the fit cannot follow it there. Refine the mesh."
+            f"is, so the fit cannot follow it there. {'Check the phase there' if measured else 'Refine the mesh'}."
         )
     # Smooth curves bend the same way from one frequency to the next; a spike bends back sharply.
     bend = np.pad(np.diff(damping + 1j * omega * table.added_mass, 2), 2)
     kink = np.abs(bend[1:-1] - (bend[2:] + bend[:-2]) / 2) * (np.abs(damping - smooth) > SPIKE * peak / 5)
     if len(omega) > 20 and (spikes := np.pad(kink[2:-2] > 2 * SPIKE * peak, 2)).any():
+        cause = "noise or a tank's resonances" if measured else "irregular frequencies"
+        remedy = "measure again" if measured else "solve again with a lid or another mesh"
         notes.append(
-            f"There are spikes at {_places(omega, spikes)}, as irregular frequencies make. The fit passes them by. "
-            "If waves reach there, solve again with a lid or another mesh."
+            f"There are spikes at {_places(omega, spikes)}, as {cause} make. The fit passes them by. "
+            f"If waves reach there, {remedy}."
         )
     if smooth[-1] > UNFINISHED * peak:
         notes.append(
             f"The frequencies end at {omega[-1]:.3g} rad/s, where damping is still {smooth[-1] / peak:.0%} of its "
-            "peak. Solve further up, or the fit must guess."
+            f"peak. {find} further up, or the fit must guess."
         )
     if smooth[0] > 2 * UNFINISHED * peak:
-        notes.append(f"The frequencies begin at {omega[0]:.3g} rad/s, near the peak of damping. Solve further down.")
+        notes.append(f"The frequencies begin at {omega[0]:.3g} rad/s, near the peak of damping. {find} further down.")
     return notes
 
 

@@ -8,9 +8,11 @@ from helpers import pto, pto_json, shared
 
 from ptoemu.errors import InputError
 from ptoemu.hydro.radiation import fit_radiation
+from ptoemu.hydro.solvers.conventions import Told
+from ptoemu.hydro.solvers.formats import read_solution
 from ptoemu.hydro.table import read_coefficients
 from ptoemu.hydro.water import wavenumber
-from ptoemu.lab.importing.solver_table import Request, import_table, read_solution
+from ptoemu.lab.importing.solver_table import Request, import_table
 
 SPHERES = {
     "sphere_wamit/sphere.out": (152_180, 88_347, 408_523, 13.0),
@@ -136,7 +138,7 @@ def write_wamit(folder, length=1.0):
 
 def test_wamit_numbers_with_several_headings_and_a_length(tmp_path):
     assert_true(write_wamit(tmp_path))
-    table = read_solution(write_wamit(tmp_path, 4.0), 4.0).reduce({"": {3: 1.0}}, None)[0].own(0)
+    table = read_solution(write_wamit(tmp_path, 4.0), Told(length=4.0)).reduce({"": {3: 1.0}}, None)[0].own(0)
     assert at(table, 1.0) == pytest.approx(truth(1.0, 0.0), rel=1e-5)
 
 

@@ -1,5 +1,6 @@
-"""Capytaine's NetCDF (SI, exp(-iwt)) and BEMIO's HDF5 (divided as WAMIT's, exp(+iwt))."""
+"""The NetCDF of Capytaine and WecOptTool (SI) and BEMIO's HDF5 (divided as WAMIT's, exp(+iwt))."""
 
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,13 @@ import netCDF4
 import numpy as np
 
 from ptoemu.errors import InputError
-from ptoemu.hydro.solvers.solution import RIGID, Array, Mode, Solution, floating_masses
+from ptoemu.hydro.solvers.conventions import CONJUGATE, OURS, Array, Told, as_ours
+from ptoemu.hydro.solvers.modes import RIGID, Mode, Point, floating_masses, rigid_mode
+from ptoemu.hydro.solvers.physics import phase_verdict
+from ptoemu.hydro.solvers.solution import Solution
 
 
-def read_dataset(path: Path) -> Solution:
+def read_dataset(path: Path, told: Told) -> Solution:
     try:
         with path.open("rb") as file:
             classic = file.read(3) == b"CDF"
@@ -20,14 +24,14 @@ def read_dataset(path: Path) -> Solution:
     except OSError as error:
         raise InputError(
             f"{path}: cannot be opened as NetCDF or HDF5 ({error.strerror}).\n"
-            "Give a whole file: WAMIT's .out or .1, a NEMOH case folder, Capytaine's .nc or BEMIO's .h5."
+            "Give a whole file, as Capytaine, WecOptTool or BEMIO wrote it."
         ) from None
     with data:
         data.set_auto_mask(False)
         try:
             if data.groups.keys() & {"body1", "simulation_parameters"}:
-                return _bemio(path, data)
-            return _Capytaine(path, data).solution()
+                return _bemio(path, data, told.phasors or OURS)
+            return _Capytaine(path, data).solution(told.phasors)
         except InputError:
             raise
         except (RuntimeError, OSError, ValueError, LookupError) as error:
@@ -75,16 +79,51 @@ class _Capytaine:
     def _scalar(self, name: str) -> float | None:
         return float(self._array(name)) if name in self._variables else None
 
-    def solution(self) -> Solution:
+    def solution(self, told: str | None) -> Solution:
+        """Capytaine writes exp(-iwt). WecOptTool turns that to exp(+iwt), and keeps the layout and the attributes."""
+        if told:
+            return self._read(told)
+        usual = self._read(CONJUGATE)
+        verdict = 1 if self._parts_conjugated() else phase_verdict(usual)
+        if verdict > 0:
+            return usual
+        if verdict < 0:
+            reason = "Its phases in long waves are those of exp(+iwt), as WecOptTool writes them, and were taken so."
+        elif "friction" in self._variables:
+            reason = "It has WecOptTool's friction, so its phases were taken as exp(+iwt)."
+        else:
+            doubt = (
+                "The file cannot tell whether its phases are exp(-iwt), as Capytaine writes them, or exp(+iwt), as "
+                "WecOptTool does. They were taken as Capytaine's; if they are not, add --phasors=+iwt."
+            )
+            return replace(usual, notes=[doubt])
+        return replace(self._read(OURS), notes=[f"{reason} If the file is Capytaine's own, add --phasors=-iwt."])
+
+    def _modes(self, names: list[str]) -> list[Mode]:
+        bodies = list(dict.fromkeys(n.rpartition("__")[0] for n in names if n.rpartition("__")[2].lower() in RIGID))
+        centres, modes, others = self._centres(len(bodies)), [], 6 * len(bodies)
+        for name in names:
+            owner, _, motion = name.rpartition("__")
+            if motion.lower() in RIGID:
+                body, rigid = bodies.index(owner), RIGID.index(motion.lower())
+                modes.append(rigid_mode(6 * body + rigid + 1, body, rigid, centres.get(body), name=name))
+            else:
+                modes.append(Mode(others := others + 1, bodies.index(owner) if owner in bodies else None, name=name))
+        return modes
+
+    def _centres(self, bodies: int) -> dict[int, Point]:
+        if "rotation_center" not in self._variables:
+            return {}
+        variable = self._variables["rotation_center"]
+        values = np.asarray(variable[...])
+        values = values.T if variable.dimensions[:1] == ("space_coordinate",) else values
+        centres = values.reshape(-1, 3).tolist()
+        return {body: (x, y, z) for body, (x, y, z) in enumerate(centres) if np.isfinite(x) and len(centres) == bodies}
+
+    def _read(self, phasors: str) -> Solution:
         names = [name for name in self._loads if name in self._motions]
         loads, motions = ([order.index(name) for name in names] for order in (self._loads, self._motions))
-        bodies = list(dict.fromkeys(n.rpartition("__")[0] for n in names if n.rpartition("__")[2].lower() in RIGID))
-        modes, others = [], 6 * len(bodies)
-        for name in names:
-            body, _, motion = name.rpartition("__")
-            rigid = motion.lower() in RIGID
-            others += not rigid
-            modes.append(Mode(6 * bodies.index(body) + RIGID.index(motion.lower()) + 1 if rigid else others, name))
+        modes = self._modes(names)
 
         def matrix(name: str, *first: str) -> Any:
             if name not in self._variables:
@@ -93,26 +132,42 @@ class _Capytaine:
 
         omega, added_mass = self._array("omega", self._frequency), matrix("added_mass", self._frequency)
         headings, excitation = self._excitation(len(omega))
-        centres = (
-            np.reshape(self._variables["rotation_center"][...], (-1, 3)) if "rotation_center" in self._variables else ()
-        )
+        undisturbed = self._force("Froude_Krylov_force")
+        if undisturbed is not None and self._parts_conjugated():
+            undisturbed = undisturbed.conj()
         return Solution(
             path=self._path,
             solver="Capytaine",
             modes=modes,
-            bodies=len(bodies),
+            bodies=len({mode.body for mode in modes} - {None}),
             omega=omega,
             added_mass=added_mass,
             damping=matrix("radiation_damping", self._frequency),
             headings=headings,
-            excitation=excitation[..., loads].conj(),
+            excitation=as_ours(excitation[..., loads], phasors),
             density=self._scalar("rho"),
             depth=self._scalar("water_depth"),
             added_mass_infinite=added_mass[np.argmax(omega)] if np.isinf(omega).any() else None,
             stiffness=matrix("hydrostatic_stiffness"),
             inertia=matrix("inertia_matrix"),
-            origins={body: (x, y, z) for body, (x, y, z) in enumerate(centres) if np.isfinite(x)},
+            froude_krylov=None if undisturbed is None else as_ours(undisturbed[..., loads], phasors),
+            phasors=phasors,
         )
+
+    def _force(self, name: str) -> Array | None:
+        if name not in self._variables:
+            return None
+        return self._array(name, self._frequency, "wave_direction", "influenced_dof")
+
+    def _parts_conjugated(self) -> bool:
+        """Some versions of WecOptTool turn the two parts, and leave their sum as Capytaine wrote it."""
+        whole, undisturbed, diffracted = map(
+            self._force, ("excitation_force", "Froude_Krylov_force", "diffraction_force")
+        )
+        if whole is None or undisturbed is None or diffracted is None:
+            return False
+        parts = undisturbed + diffracted
+        return bool(np.nansum(np.abs(whole - parts.conj())) < 0.01 * np.nansum(np.abs(whole - parts)))
 
     def _excitation(self, count: int) -> tuple[Array, Array]:
         parts = (
@@ -129,7 +184,7 @@ class _Capytaine:
         return np.degrees(directions), np.asarray(forces)
 
 
-def _bemio(path: Path, data: netCDF4.Dataset) -> Solution:
+def _bemio(path: Path, data: netCDF4.Dataset, phasors: str) -> Solution:
     def read(name: str, needed: bool = True) -> Any:
         try:
             return np.asarray(data[name][...])
@@ -153,8 +208,12 @@ def _bemio(path: Path, data: netCDF4.Dataset) -> Solution:
 
     sizes = [len(read(f"{body}/hydro_coeffs/added_mass/all")) for body in bodies]
     flexible = iter(range(6 * len(bodies) + 1, sum(sizes) + 7 * len(bodies)))
+    written = (read(f"{body}/properties/cg", needed=False) for body in bodies)
+    centres = [None if centre is None else tuple(centre.ravel().tolist()) for centre in written]
     modes = [
-        Mode(6 * body + 1 + k if k < 6 else next(flexible)) for body, size in enumerate(sizes) for k in range(size)
+        rigid_mode(6 * body + 1 + k, body, k, centres[body]) if k < 6 else Mode(next(flexible), body)
+        for body, size in enumerate(sizes)
+        for k in range(size)
     ]
     stiffness = np.full((len(modes), len(modes)), np.nan)
     for body, first, size in zip(bodies, np.cumsum([0, *sizes]), sizes, strict=False):
@@ -165,7 +224,6 @@ def _bemio(path: Path, data: netCDF4.Dataset) -> Solution:
     mass, weight, rate = (
         (1.0, 1.0, 1.0) if scalar("simulation_parameters/scaled") else (density, density * gravity, omega)
     )
-    centres = {number: read(f"{body}/properties/cg", needed=False) for number, body in enumerate(bodies)}
     volumes = {number: scalar(f"{body}/properties/disp_vol") or 0.0 for number, body in enumerate(bodies)}
     return Solution(
         path=path,
@@ -176,11 +234,11 @@ def _bemio(path: Path, data: netCDF4.Dataset) -> Solution:
         added_mass=np.moveaxis(stacked("added_mass/all") * mass, -1, 0),
         damping=np.moveaxis(stacked("radiation_damping/all") * mass * rate, -1, 0),
         headings=headings,
-        excitation=(stacked("excitation/re") + 1j * stacked("excitation/im")).T * weight,
+        excitation=as_ours(stacked("excitation/re") + 1j * stacked("excitation/im"), phasors).T * weight,
         density=density,
         depth=scalar("simulation_parameters/water_depth"),
         added_mass_infinite=stacked("added_mass/inf_freq") * mass if has_limit else None,
         stiffness=stiffness * weight,
         inertia=floating_masses(modes, volumes, density),
-        origins={body: tuple(centre.ravel().tolist()) for body, centre in centres.items() if centre is not None},
+        phasors=phasors,
     )

@@ -1,55 +1,50 @@
 """A NEMOH 2 or 3 case folder. Its values are in SI, with phasors exp(-iwt)."""
 
 import re
-from math import inf, tau
+from math import inf
 from pathlib import Path
 
 import numpy as np
 
 from ptoemu.errors import InputError
-from ptoemu.hydro.solvers.solution import Array, Mode, Point, Solution, floating_masses
-from ptoemu.hydro.solvers.wamit import is_numeric, numbers_in
-from ptoemu.hydro.water import wavenumber
+from ptoemu.hydro.solvers.conventions import CONJUGATE, FREQUENCY_UNITS, Array, Told, as_ours, delay, to_omega
+from ptoemu.hydro.solvers.fortran import NUMBER, find, is_numeric, leading_numbers, numbers_in
+from ptoemu.hydro.solvers.modes import Mode, floating_masses, rigid_mode
+from ptoemu.hydro.solvers.solution import Solution
 from ptoemu.records.text import read_text
 
-
-def _find(folder: Path, *parts: str) -> Path | None:
-    """Cases move between Windows and Linux, so any letter case goes."""
-    for part in parts:
-        found = [entry for entry in folder.iterdir() if entry.name.lower() == part.lower()] if folder.is_dir() else []
-        if not found:
-            return None
-        folder = found[0]
-    return folder
+_TYPES = {1: "rad/s", 2: "Hz", 3: "s"}
 
 
 def _needed(folder: Path, holds: str, *parts: str) -> Path:
-    if (path := _find(folder, *parts)) is None:
+    if (path := find(folder, *parts)) is None:
         raise InputError(
             f"{folder}: has no {'/'.join(parts)}, which holds {holds}.\nGive a NEMOH case that has been run."
         )
     return path
 
 
-def read_nemoh(folder: Path) -> Solution:
+def read_nemoh(folder: Path, told: Told) -> Solution:
     case = _Case(_needed(folder, "the case's settings", "Nemoh.cal"))
-    omega, _, radiation = _zones(
-        _needed(folder, "added mass and damping", "Results", "RadiationCoefficients.tec"), case
-    )
-    own, titles, forces = _zones(_needed(folder, "the excitation", "Results", "ExcitationForce.tec"), case)
-    if len(radiation) != len(case.motions) or own.shape != omega.shape:
+    radiation = _Zones(_needed(folder, "added mass and damping", "Results", "RadiationCoefficients.tec"), case, told)
+    forces = _Zones(_needed(folder, "the excitation", "Results", "ExcitationForce.tec"), case, told)
+    omega, phasors = radiation.omega, told.phasors or CONJUGATE
+    same = forces.omega.shape == omega.shape and np.allclose(forces.omega, omega, rtol=1e-3, equal_nan=True)
+    if len(radiation.pairs) != len(case.motions) or not same:
         raise InputError(f"{folder}: its results do not match Nemoh.cal, or are cut short.\nRun the case again.")
-    shared = [number for number in case.motions if number in case.forces]
-    motions, loads = ([order.index(number) for number in shared] for order in (case.motions, case.forces))
-    radiation = radiation[motions][:, :, loads].transpose(1, 2, 0, 3)
-    spread = np.linspace(*case.heading_range, len(forces))
-    written = [re.search(r"=\s*(-?[\d.]+)", title.partition("beta")[2]) for title in titles]
+    loads = {index: load for index, mode in enumerate(case.motions) if (load := case.load(mode))}
+    if not loads:
+        raise InputError(f"{folder}: Nemoh.cal asks for no force in any of its modes.\nList them as forces too.")
+    modes = [case.motions[index] for index in loads]
+
+    def on_modes(values: Array) -> Array:
+        return np.stack([values[..., columns] @ shares for columns, shares in loads.values()], axis=-1)
+
+    added_mass, damping = (on_modes(radiation.pairs[list(loads), ..., part]).transpose(1, 2, 0) for part in (0, 1))
+    spread = np.linspace(*case.heading_range, len(forces.pairs))
+    written = [re.search(rf"=\s*({NUMBER})", title.partition("beta")[2]) for title in forces.titles]
     headings = np.array([float(found[1]) if found else beta for found, beta in zip(written, spread, strict=True)])
-    excitation = (forces[..., 0] * np.exp(-1j * forces[..., 1]))[:, :, loads].transpose(1, 0, 2)
-    # NEMOH refers phase to its wave measurement point, and we to the origin.
-    along = case.gauge[0] * np.cos(np.radians(headings)) + case.gauge[1] * np.sin(np.radians(headings))
-    excitation = excitation * np.exp(-1j * np.outer(wavenumber(omega, case.depth), along))[..., None]
-    modes = [Mode(number) for number in shared]
+    excitation = on_modes(as_ours(forces.pairs[..., 0] * np.exp(1j * forces.pairs[..., 1]), phasors))
     stiffness, volumes = _hydrostatics(folder, modes, case.bodies)
     return Solution(
         path=folder,
@@ -57,88 +52,142 @@ def read_nemoh(folder: Path) -> Solution:
         modes=modes,
         bodies=case.bodies,
         omega=omega,
-        added_mass=radiation[..., 0],
-        damping=radiation[..., 1],
+        added_mass=added_mass,
+        damping=damping,
         headings=headings,
-        excitation=excitation,
+        # NEMOH refers phase to its wave measurement point, and we to the origin.
+        excitation=excitation.transpose(1, 0, 2) * delay(omega, headings, case.gauge[0], case.gauge[1], case.depth),
         density=case.density,
         depth=case.depth,
         stiffness=stiffness,
         inertia=floating_masses(modes, volumes, case.density),
-        origins=case.origins,
+        frequency_unit=radiation.unit,
+        phasors=phasors,
+        notes=radiation.notes,
     )
+
+
+def _twist(mode: Mode, point: Array | None = None) -> Array:
+    """How a point of the body slides and turns in that mode. It is also what a force of that kind measures."""
+    axis = np.array(mode.axis)
+    if not mode.turns:
+        return np.concatenate([axis, np.zeros(3)])
+    arm = (np.zeros(3) if point is None else point) - np.array(mode.centre)
+    return np.concatenate([np.cross(axis, arm), axis])
 
 
 class _Case:
     def __init__(self, path: Path) -> None:
-        lines = iter(
-            line.partition("!")[0] for line in read_text(path).split("\n") if line.strip() and line[:3] != "---"
-        )
-        self.origins: dict[int, Point] = {}
-        self.motions: list[int] = []
-        self.forces: list[int] = []
+        lines = (line for line in read_text(path).split("\n") if line.strip() and line.lstrip()[:2] != "--")
+        self.motions: list[Mode] = []
+        self.forces: list[Mode] = []
 
         def values() -> list[float]:
-            return numbers_in(next(lines))
+            return leading_numbers(next(lines))
 
         try:
             self.density, _, self.depth = values()[0], values()[0], values()[0] or inf
-            self.gauge, self.bodies = (*values(), 0.0), int(values()[0])
+            self.gauge, self.bodies = (*values(), 0.0, 0.0), int(values()[0])
             for body in range(self.bodies):
                 next(lines), next(lines)  # the mesh and its size
-                for numbers in (self.motions, self.forces):
+                for modes in (self.motions, self.forces):
                     for _ in range(int(values()[0])):
-                        numbers.append(self._number(body, values(), len(numbers)))
+                        modes.append(self._mode(body, values(), modes))
                 for _ in range(int(values()[0])):
                     next(lines)
-            values()
+            *kind, _, low, high = values()[:4]  # version 3 begins with their unit
+            self.span = np.sort(to_omega([low, high], _TYPES[int(kind[0])] if kind else "rad/s"))
             _, first, last = values()[:3]
             self.heading_range = first, last
-        except (StopIteration, IndexError, ValueError):
+        except (StopIteration, LookupError, ValueError):
             raise InputError(
                 f"{path}: is cut short, or is not a NEMOH case file.\nGive the one that was run."
             ) from None
+        # In version 3, the sixth line of post-processing is the results' unit.
+        choice = [*map(leading_numbers, lines), *[[]] * 6][5] if kind else []
+        self.unit = _TYPES.get(int(choice[0])) if choice else None
 
-    def _number(self, body: int, line: list[float], position: int) -> int:
-        kind, *axis, x, y, z = line[:7]
-        if sorted(axis) != [0, 0, 1]:  # along no axis, or against one, so it is none of the six
-            return 6 * self.bodies + 1 + position
-        if kind == 2:
-            self.origins[body] = x, y, z
-        return 6 * body + 1 + 3 * (kind == 2) + axis.index(1)
+    def _mode(self, body: int, line: list[float], earlier: list[Mode]) -> Mode:
+        kind, u, v, w, x, y, z = line[:7]
+        turns = kind == 2
+        centre = (x, y, z) if turns else None
+        if sorted((u, v, w)) == [0, 0, 1]:
+            rigid = 3 * turns + (u, v, w).index(1)
+            if all(mode.number != 6 * body + 1 + rigid for mode in earlier):
+                return rigid_mode(6 * body + 1 + rigid, body, rigid, centre)
+        # Along no axis, against one, or about a second centre, so it is none of the six.
+        return Mode(6 * self.bodies + 1 + len(earlier), body, turns=turns, axis=(u, v, w), centre=centre)
+
+    def load(self, mode: Mode) -> tuple[list[int], Array] | None:
+        """The forces that make up the load in a mode, and their shares. A moment may be about another point."""
+        wanted, own = _twist(mode), [index for index, force in enumerate(self.forces) if force.body == mode.body]
+        for columns in (*([index] for index in own), own) if own else ():
+            twists = np.transpose([_twist(self.forces[index]) for index in columns])
+            shares = np.linalg.lstsq(twists, wanted, rcond=None)[0].round(12)
+            if np.allclose(twists @ shares, wanted, atol=1e-6) and shares.any():
+                return [index for index, share in zip(columns, shares, strict=True) if share], shares[shares != 0]
+        return None
 
 
-def _zones(path: Path, case: _Case) -> tuple[Array, list[str], Array]:
-    """Frequencies, each zone's title, and pairs shaped (zone, omega, force, 2). A row may wrap over several lines."""
-    lines, titles, zones = read_text(path).split("\n"), list[str](), list[list[float]]()
-    title = ""
-    for line in lines:
-        if is_numeric(line):
-            if title:
-                titles, zones, title = [*titles, title], [*zones, []], ""
-            if zones:
-                zones[-1] += numbers_in(line)
-        elif line.strip():
-            title = line
-    width = 1 + 2 * len(case.forces)
-    if not zones or any(len(zone) != len(zones[0]) or len(zone) % width for zone in zones):
-        raise InputError(f"{path}: is cut short, holds NaN, or does not match Nemoh.cal.\nRun the case again.")
-    rows, unit = np.array(zones).reshape(len(zones), -1, width), lines[0].lower()
-    first = rows[0, :, 0]
-    omega = tau * first if "hz" in unit else tau / first if "(s)" in unit or "period" in unit else first
-    return omega, titles, rows[..., 1:].reshape(*rows.shape[:2], -1, 2)
+class _Zones:
+    """A .tec file: each zone's title, and pairs shaped (zone, omega, force, 2). A row may wrap over several lines."""
+
+    def __init__(self, path: Path, case: _Case, told: Told) -> None:
+        text, title, zones = read_text(path), "", list[list[float]]()
+        self.titles: list[str] = []
+        self.notes: list[str] = []
+        for line in text.split("\n"):
+            if is_numeric(line):
+                if title:
+                    self.titles, zones, title = [*self.titles, title], [*zones, []], ""
+                if zones:
+                    zones[-1] += numbers_in(line)
+            elif line.strip():
+                title = line
+        width = 1 + 2 * len(case.forces)
+        if not zones or any(len(zone) != len(zones[0]) or len(zone) % width for zone in zones):
+            raise InputError(f"{path}: is cut short, or does not match Nemoh.cal.\nRun the case again.")
+        rows = np.array(zones).reshape(len(zones), -1, width)
+        self.unit = told.frequency_unit or self._unit(text, rows[0, :, 0], case)
+        self.omega = to_omega(rows[0, :, 0], self.unit, case.depth)
+        self.pairs = rows[..., 1:].reshape(*rows.shape[:2], -1, 2)
+
+    def _unit(self, text: str, first: Array, case: _Case) -> str:
+        """The range that Nemoh.cal asked for settles it, since a heading can be left over from another unit."""
+        heading = found[1].lower() if (found := re.search(r'VARIABLES\s*=\s*"([^"]*)"', text, re.I)) else ""
+        marks = {"hz": "Hz", "rad": "rad/s", "(s)": "s", "period": "s"}
+        stated = next((unit for mark, unit in marks.items() if mark in heading), None) or case.unit or "rad/s"
+        for unit in (stated, *_TYPES.values()):
+            omega = np.sort(to_omega(first[first > 0], unit))
+            if len(omega) and np.allclose(omega[[0, -1]], case.span, rtol=0.01):
+                if unit != stated:
+                    self.notes.append(
+                        f"The results fit the range in Nemoh.cal only as {FREQUENCY_UNITS[unit]}, and were taken so."
+                    )
+                return unit
+        if case.unit not in (None, stated):
+            self.notes.append(
+                f"Nemoh.cal asks for {FREQUENCY_UNITS[case.unit or stated]}, but the results were taken as the "
+                f"{FREQUENCY_UNITS[stated]} that their heading names. --frequency-unit sets it."
+            )
+        return stated
 
 
 def _hydrostatics(folder: Path, modes: list[Mode], bodies: int) -> tuple[Array, dict[int, float]]:
     stiffness, volumes = np.full((len(modes), len(modes)), np.nan), {}
     for body in range(bodies):
         # With several bodies, users number these files themselves: from 0, or from 1.
-        suffix = f"_{body + (_find(folder, 'Mesh', 'KH_0.dat') is None)}" if bodies > 1 else ""
-        if (path := _find(folder, "Mesh", f"KH{suffix}.dat")) and len(values := numbers_in(read_text(path))) == 36:
-            own = [(index, mode.rigid) for index, mode in enumerate(modes) if mode.body == body]
-            places, rigid = [index for index, _ in own], [rigid for _, rigid in own]
-            stiffness[np.ix_(places, places)] = np.reshape(values, (6, 6))[np.ix_(rigid, rigid)]
-        path = _find(folder, "Mesh", f"Hydrostatics{suffix}.dat")
-        if path and (found := re.search(r"Displacement\s*=(.*\d)", read_text(path))):
+        suffix = f"_{body + (find(folder, 'Mesh', 'KH_0.dat') is None)}" if bodies > 1 else ""
+        text = read_text(path) if (path := find(folder, "Mesh", f"Hydrostatics{suffix}.dat")) else ""
+        if found := re.search(r"Displacement\s*=(.*\d)", text):
             volumes[body] = numbers_in(found[1])[0]
+        centre = [numbers_in(each)[0] for each in re.findall(rf"[XYZ]G\s*=\s*({NUMBER})", text)]
+        own = [index for index, mode in enumerate(modes) if mode.body == body]
+        path = find(folder, "Mesh", f"KH{suffix}.dat")
+        if own and path and len(values := numbers_in(read_text(path))) == 36:
+            # The matrix is about the centre of gravity, which a mode need not turn about.
+            twists = np.array(
+                [_twist(modes[i], np.array(centre if len(centre) == 3 else modes[i].centre)) for i in own]
+            )
+            stiffness[np.ix_(own, own)] = twists @ np.reshape(values, (6, 6)) @ twists.T
     return stiffness, volumes

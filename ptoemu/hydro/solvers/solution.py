@@ -3,33 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.hydro.coupled import Coupled
+from ptoemu.hydro.solvers.conventions import OURS, Array
+from ptoemu.hydro.solvers.modes import RIGID, Mode, Point, body_axes
 
-Array = NDArray[Any]
-Point = tuple[float, float, float]
-
-RIGID = ("surge", "sway", "heave", "roll", "pitch", "yaw")
-USUAL_DENSITY = 1000.0
-
-
-@dataclass(frozen=True)
-class Mode:
-    number: int  # from 1, six to a body; other modes follow the last body's
-    name: str = ""  # the file's own
-
-    @property
-    def body(self) -> int:
-        return (self.number - 1) // 6
-
-    @property
-    def rigid(self) -> int:
-        return (self.number - 1) % 6
+MEASURED = "a measured impedance"
 
 
 @dataclass
@@ -50,48 +32,52 @@ class Solution:
     added_mass_infinite: Array | None = None
     stiffness: Array | None = None
     inertia: Array | None = None
-    origins: dict[int, Point] = field(default_factory=dict)  # what each body turns about
+    froude_krylov: Array | None = None  # the part of the excitation that the undisturbed wave gives
+    frequency_unit: str = "rad/s"  # this and `phasors` are what the file was read as
+    phasors: str = OURS
     notes: list[str] = field(default_factory=list)
 
     def names(self) -> dict[str, list[Mode]]:
         names: dict[str, list[Mode]] = {}
         for mode in self.modes:
-            rigid = [RIGID[mode.rigid], f"{mode.body + 1}.{RIGID[mode.rigid]}"] if mode.body < self.bodies else []
+            rigid = [] if mode.rigid is None else [RIGID[mode.rigid], f"{(mode.body or 0) + 1}.{RIGID[mode.rigid]}"]
             for name in dict.fromkeys(filter(None, [str(mode.number), *rigid, mode.name.casefold()])):
                 names.setdefault(name, []).append(mode)
         return names
 
     def mode(self, name: str) -> Mode:
         found = self.names().get(name.strip().casefold(), [])
-        listed = ", ".join(f"{m.number} ({m.name or RIGID[m.rigid]})" for m in found or self.modes)
+        listed = ", ".join(f"{mode.number} ({mode.title})" for mode in found or self.modes)
         if len(found) > 1:
             raise InputError(f'{self.path}: several bodies have "{name}".\nGive --dof one of: {listed}.')
         if not found:
-            near = suggest(name, (name for name in self.names() if not name[0].isdigit()))
+            near = suggest(name, [name for name in self.names() if not name[0].isdigit()] or self.names())
             raise InputError(f'{self.path}: has no mode "{name}". It has {listed}.\n{near}')
         return found[0]
 
-    def turns(self, mode: Mode) -> bool:
-        return mode.body < self.bodies and mode.rigid >= 3
-
     def about_hinge(self, mode: Mode, hinge: Point, origin: Point | None) -> dict[int, float]:
         """Each mode's share in a turn about an axis through `hinge`. Positive is the way that lifts the body."""
-        if not self.turns(mode):
+        if mode.rigid is None or mode.axis is None or not mode.turns:
             raise InputError(f"--hinge needs the axis to turn about.\nGive --dof {', '.join(RIGID[3:])} or its number.")
-        if (centre := origin or self.origins.get(mode.body)) is None:
+        if (centre := origin or mode.centre) is None:
             raise InputError(
                 f"{self.path}: does not say what point the body's rotations are about.\nGive --origin X,Z."
             )
-        axis = np.eye(3)[mode.rigid - 3]
-        shift = np.cross(axis, np.subtract(centre, hinge))
-        shares = np.concatenate([shift, axis]) * (-1 if shift[2] < -1e-9 else 1)
-        return {6 * mode.body + 1 + index: float(share) for index, share in enumerate(shares) if abs(share) > 1e-12}
+        shift = body_axes(mode.yaw) @ np.cross(mode.axis, np.subtract(centre, hinge))
+        shares = {mode.number - mode.rigid + rigid: float(s) for rigid, s in enumerate(shift) if abs(s) > 1e-12}
+        if missing := sorted(shares.keys() - {each.number for each in self.modes}):
+            name = RIGID[missing[0] - mode.number + mode.rigid]
+            raise InputError(
+                f"{self.path}: lacks mode {missing[0]} ({name}), which that hinge moves in.\nSolve it too."
+            )
+        sense = -1.0 if shift[2] < -1e-9 else 1.0
+        return {number: sense * share for number, share in (shares | {mode.number: 1.0}).items()}
 
     def label(self, mode: Mode) -> str:
         """Its name in a coupled table."""
-        if mode.body >= self.bodies:
+        if mode.rigid is None:
             return f"mode{mode.number}"
-        return RIGID[mode.rigid] + str(mode.body + 1) * (self.bodies > 1)
+        return RIGID[mode.rigid] + str((mode.body or 0) + 1) * (self.bodies > 1)
 
     def project(self, matrix: Array, motions: Sequence[dict[int, float]]) -> Array:
         """Onto some motions, each given by its modes' shares. What the file lacks elsewhere does no harm."""
@@ -103,11 +89,6 @@ class Solution:
 
     def _vector(self, shares: dict[int, float]) -> tuple[list[int], Array]:
         numbers = [mode.number for mode in self.modes]
-        if missing := [number for number in shares if number not in numbers]:
-            raise InputError(
-                f"{self.path}: lacks mode {missing[0]} ({RIGID[(missing[0] - 1) % 6]}), which that hinge moves in.\n"
-                "Solve it too."
-            )
         return [numbers.index(number) for number in shares], np.array(list(shares.values()))
 
     def reduce(self, motions: dict[str, dict[int, float]], heading: float | None) -> tuple[Coupled, float]:
@@ -148,12 +129,3 @@ class Solution:
         added, damping, excitation = (values[rows] for values in columns.values())
         table = Coupled(list(motions), self.omega[rows], added, damping, excitation, infinite, inertia, stiffness)
         return table, float(self.headings[np.argmin(off)])
-
-
-def floating_masses(modes: list[Mode], volumes: dict[int, float], density: float) -> Array:
-    """A freely floating body weighs what it displaces. Its moments of inertia cannot be known from that."""
-    masses = np.full((len(modes), len(modes)), np.nan)
-    for index, mode in enumerate(modes):
-        if mode.rigid < 3 and volumes.get(mode.body):
-            masses[index, index] = density * volumes[mode.body]
-    return masses

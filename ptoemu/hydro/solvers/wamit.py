@@ -1,174 +1,193 @@
-"""WAMIT's .out, and its numeric .1 with .3 (or .2). Values are divided by rho, rho omega and rho g, and powers of L."""
+"""WAMIT's output in SI. Its values are divided by rho, rho omega and rho g, and by powers of a length."""
 
-import re
-from dataclasses import dataclass, field
-from math import inf, tau
+from dataclasses import replace
+from math import inf, log, nan
 from pathlib import Path
 
 import numpy as np
 
 from ptoemu.errors import InputError
-from ptoemu.hydro.solvers.solution import USUAL_DENSITY, Array, Mode, Point, Solution, floating_masses
-from ptoemu.records.text import read_text
+from ptoemu.hydro.solvers.conventions import (
+    FREQUENCY_UNITS,
+    OURS,
+    USUAL_DENSITY,
+    Array,
+    Told,
+    as_ours,
+    length_unit,
+    to_omega,
+)
+from ptoemu.hydro.solvers.modes import HEAVE, Mode, body_by_body, floating_masses
+from ptoemu.hydro.solvers.physics import haskind_ratio, runs_backwards
+from ptoemu.hydro.solvers.solution import Solution
+from ptoemu.hydro.solvers.wamit_files import Raw, read_raw
+from ptoemu.hydro.solvers.wamit_run import Run, read_run
+from ptoemu.hydro.water import GRAVITY
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
-
-
-def numbers_in(line: str) -> list[float]:
-    """Fortran's fields can touch, and its exponents can be D."""
-    return [float(number.lower().replace("d", "e")) for number in re.findall(_NUMBER, line)]
-
-
-def is_numeric(line: str) -> bool:
-    return bool(line.strip()) and not re.sub(_NUMBER, "", line).strip(" \t,")
-
-
-@dataclass
-class _Raw:
-    radiation: dict[tuple[float, int, int], tuple[float, float]] = field(default_factory=dict)  # by omega, i and j
-    excitation: dict[tuple[float, float, int], complex] = field(default_factory=dict)  # by omega, heading and i
-    stiffness: dict[tuple[int, int], float] = field(default_factory=dict)
-    origins: dict[int, Point] = field(default_factory=dict)
-    volumes: dict[int, float] = field(default_factory=dict)
-    gravity: float | None = None
-    length: float | None = None
-    depth: float | None = None
-    density: float | None = None
+SAME_VOLUME = 0.05
 
 
-def read_wamit(path: Path, length: float | None = None) -> Solution:
-    raw, notes = _Raw(), list[str]()
-    if path.suffix.lower() == ".out":
-        text = read_text(path)
-        _read_heading(text, raw)
-        _read_out(text, raw)
-    else:
-        # The numeric files say nothing of gravity, length or origin, but their neighbours do.
-        for neighbour in filter(None, (_beside(path, ".mmx"), _beside(path, ".out"))):
-            _read_heading(read_text(neighbour), raw)
-        _read_numeric(path, raw)
-        if raw.gravity is None:
-            notes.append(
-                f"With no .out beside it, gravity is taken as 9.81 and ULEN as {length or 1:g} (see --length)."
+def read_wamit(path: Path, told: Told) -> Solution:
+    output = _Output(path, read_raw(path), read_run(path), told)
+    unit = "s" if path.suffix.lower() == ".out" else told.frequency_unit or output.find_unit()
+    return replace(output.dimensional(unit, told.length or output.find_length(unit)), notes=output.notes)
+
+
+class _Output:
+    """A run's numbers as arrays, ready to be given a unit of frequency and a length."""
+
+    def __init__(self, path: Path, raw: Raw, run: Run, told: Told) -> None:
+        self.path, self.run, self.phasors, self.notes = path, run, told.phasors or OURS, list[str]()
+        name, self.metres = length_unit(path, run.gravity or GRAVITY)
+        if self.metres != 1:
+            self.notes.append(f"Its gravity of {run.gravity:g} shows that the file is in {name}, which were converted.")
+        self.modes = self._modes(sorted({number for _, *pair in raw.radiation for number in pair}))
+        self.first = np.array(sorted({key[0] for key in raw.radiation}))
+        self.headings = sorted({key[1] for key in raw.excitation})
+        place = {mode.number: index for index, mode in enumerate(self.modes)}
+        row_of = {first: row for row, first in enumerate(self.first.tolist())}
+
+        # Terms between modes are not printed if they are zero by symmetry.
+        self.radiation = np.zeros((len(row_of), len(place), len(place), 2))
+        self.radiation[:, range(len(place)), range(len(place))] = np.nan
+        for (first, i, j), pair in raw.radiation.items():
+            self.radiation[row_of[first], place[i], place[j]] = pair
+        self.excitation = np.full((len(row_of), len(self.headings), len(place)), np.nan + 0j)
+        for (first, heading, i), force in raw.excitation.items():
+            if first in row_of and i in place:
+                self.excitation[row_of[first], self.headings.index(heading), place[i]] = force
+        self.stiffness = np.array([[self._restoring(raw, a, b) for b in self.modes] for a in self.modes])
+        self.known_stiffness = bool(raw.stiffness or run.restoring)
+        self.volumes = {body: self._volume(body, three) for body, three in run.volumes.items()}
+
+    def _modes(self, numbers: list[int]) -> list[Mode]:
+        """WAMIT numbers each body's generalised modes after its own six, and so before the next body's."""
+        run, last = self.run, numbers[-1]
+        stated = sum(run.generalised.values())
+        bodies = run.bodies or max((last - stated + 5) // 6, max(run.generalised, default=0) + 1)
+        counts = [run.generalised.get(body, 0) for body in range(bodies)]
+        if not run.bodies and last > 6 + stated:
+            self.notes.append(
+                f"Nothing says how many bodies there are, so its modes were taken as those of {bodies}, six to each. "
+                "If some are generalised modes, put the .out, or the .pot and .cfg, beside it."
             )
-    if not raw.radiation:
-        raise InputError(
-            f"{path}: has no added mass and damping.\nGive WAMIT's .out or .1 from a run with IOPTN(1) = 1."
-        )
-    return _dimensional(path, raw, length or raw.length or 1.0, notes)
+        if (unplaced := last - 6 * bodies - sum(counts)) > 0:
+            counts[-1] += unplaced
+            if bodies > 1:
+                self.notes.append(
+                    "Nothing says whose the generalised modes are, so they were taken as the last body's. If they "
+                    "are not, the later bodies' modes have other numbers: put the .cfg with NEWMDS beside the file."
+                )
+        origins = {body: (x * self.metres, y * self.metres, z * self.metres) for body, (x, y, z) in run.origins.items()}
+        return [mode for mode in body_by_body(counts, origins, run.yaws) if mode.number in numbers]
 
+    def _restoring(self, raw: Raw, a: Mode, b: Mode) -> float:
+        """The .out has only the rigid modes' terms, and the .hst all. The file that was given goes first."""
+        rigid = a.rigid is not None and b.rigid is not None and a.body == b.body
+        listed = self.run.restoring.get((a.body or 0, a.rigid or 0, b.rigid or 0)) if rigid else None
+        stated = [raw.stiffness.get((a.number, b.number)), listed][:: -1 if self.path.suffix.lower() == ".out" else 1]
+        unstated = nan if a is b and a.rigid in (None, HEAVE, 3, 4) else 0.0
+        return next((value for value in stated if value is not None), unstated)
 
-def _beside(path: Path, suffix: str) -> Path | None:
-    return next((p for p in (path.with_suffix(suffix), path.with_suffix(suffix.upper())) if p.is_file()), None)
+    def _volume(self, body: int, three: list[float]) -> float:
+        """Each is found along one axis, and is wrong if the mesh is open that way: on the bottom, or at a wall."""
+        middle = float(np.median(three))
+        agreeing = [volume for volume in three if abs(volume - middle) <= SAME_VOLUME * abs(middle)]
+        if len(agreeing) < len(three):
+            taken = f"the two that agree give {middle:g}" if len(agreeing) > 1 else "its mass is not known"
+            self.notes.append(
+                f"The three volumes of body {body + 1} differ ({', '.join(f'{volume:g}' for volume in three)}), as "
+                f"for a mesh that is open or has gaps, and {taken}."
+            )
+        return (agreeing[-1] if 2 * len(agreeing) > len(three) else 0.0) * self.metres**3
 
-
-def _read_heading(text: str, raw: _Raw) -> None:
-    text = text.partition("Wave period")[0]
-    for name, label in (("gravity", "Gravity"), ("length", "Length scale"), ("density", "Water density")):
-        if found := re.search(rf"{label}:\s*({_NUMBER})", text):
-            setattr(raw, name, float(found[1]))
-    if raw.density is not None and raw.density < 900:  # the placeholder of a run that needed none
-        raw.density = None
-    if found := re.search(rf"Water depth:\s*(infinite|{_NUMBER})", text):
-        raw.depth = inf if found[1] == "infinite" else float(found[1])
-    for body, line in enumerate(re.findall(r"XBODY.*", text)):
-        x, y, z = numbers_in(line)[:3]
-        raw.origins[body] = x, y, z
-    raw.volumes |= {body: numbers_in(line)[-1] for body, line in enumerate(re.findall(r"VOLZ\):(.*\d)", text))}
-    for body, block in enumerate(text.split("restoring coefficients")[1:]):
-        for names, values in re.findall(r"((?:C\(\d,\d\),?)+):(.*)", block):
-            for (i, j), value in zip(re.findall(r"(\d),(\d)", names), numbers_in(values), strict=False):
-                row, column = 6 * body + int(i), 6 * body + int(j)
-                raw.stiffness[row, column] = raw.stiffness[column, row] = value
-
-
-def _read_out(text: str, raw: _Raw) -> None:
-    omega, heading, section = None, 0.0, ""
-    haskind: dict[tuple[float, float, int], complex] = {}
-    for line in text.split("\n"):
-        if is_numeric(line):
-            values = numbers_in(line)
-            if omega is not None and section.startswith("ADDED-MASS") and len(values) >= 3 + (0 < omega < inf):
-                raw.radiation[omega, int(values[0]), int(values[1])] = values[2], (*values, 0.0)[3]
-            elif omega is not None and section.startswith(("DIFFRACTION EXC", "HASKIND EXC")) and len(values) == 3:
-                forces = haskind if section.startswith("HASKIND") else raw.excitation
-                forces[omega, heading, int(values[0])] = values[1] * np.exp(1j * np.radians(values[2]))
-        elif found := re.match(rf"\s*Wave period.*?=\s*(infinite|zero|{_NUMBER})", line):
-            omega, section = {"infinite": 0.0, "zero": inf}.get(found[1]), ""
-            omega = tau / float(found[1]) if omega is None else omega
-        elif "Wave Heading" in line:
-            heading = (*numbers_in(line), 0.0)[0]
-        elif re.fullmatch(r"\s+[A-Z][A-Z &,()/-]{12,}\s*", line) and "(I" not in line:
-            section = line.strip()
-    raw.excitation = haskind | raw.excitation
-
-
-def _read_numeric(path: Path, raw: _Raw) -> None:
-    def rows(suffixes: tuple[str, ...], holds: str) -> list[list[float]]:
-        found = next(filter(None, (_beside(path, suffix) for suffix in suffixes)), None)
-        if found is None:
+    def find_unit(self) -> str:
+        run, way_out = self.run, "Give --frequency-unit s or rad/s, or whichever it holds."
+        unit, length = run.unit or "s", run.length or 1.0
+        if not runs_backwards(self.dimensional(unit, length)):
+            if not run.controlled and not run.unit:
+                self.notes.append(
+                    "No control file says what the first column holds, so it was taken as periods. "
+                    "--frequency-unit sets it."
+                )
+            return unit
+        if run.unit:
             raise InputError(
-                f"{path.with_suffix(suffixes[0])}: is missing, and holds the {holds}.\nPut it beside {path.name}."
+                f"{self.path}: by {run.unit_source} its first column holds {FREQUENCY_UNITS[unit]}, but its damping "
+                f"and excitation show otherwise.\n{way_out}"
             )
-        return [numbers_in(line) for line in read_text(found).split("\n") if is_numeric(line)]
+        misfit = {each: self._misfit(each, length) for each in ("rad/s", "Hz", "deep-wavenumber")}
+        if misfit["rad/s"] > min(log(4), *misfit.values()):
+            raise InputError(
+                f"{self.path}: its first column cannot be periods, and nothing says what it is.\n{way_out}"
+            )
+        self.notes.append(
+            "No control file says what the first column holds. The damping and excitation fit rad/s and not periods, "
+            "so it was taken as rad/s. --frequency-unit sets it."
+        )
+        return "rad/s"
 
-    # The first column is the period, with 0 for infinite frequency and -1 for zero, unless IPEROUT = 2 made it omega.
-    config = _beside(path, ".cfg")
-    choice = re.search(r"IPEROUT\s*=\s*(\d)", read_text(config), re.I) if config else None
-    if choice and choice[1] not in "12":
-        raise InputError(f"{config}: IPEROUT = {choice[1]} gives wavenumbers.\nGive the .out file instead.")
+    def _misfit(self, unit: str, length: float) -> float:
+        ratio = haskind_ratio(self.dimensional(unit, length))
+        return abs(log(ratio)) if ratio else inf
 
-    def omega(first: float, limit: bool = False) -> float:
-        if choice and choice[1] == "2":
-            return inf if first < 0 else 0.0 if limit else first
-        return 0.0 if first < 0 else inf if limit or not first else tau / first
+    def find_length(self, unit: str) -> float:
+        run = self.run
+        if run.solver == "HAMS" and run.length and run.length != 1:
+            # HAMS itself leaves the length out of these files, but what is derived from it may not.
+            length = min((1.0, run.length), key=lambda length: self._misfit(unit, length))
+            self.notes.append(
+                f"Reference_body_length is {run.length:g}. By its damping and excitation the file is scaled by a "
+                f"length of {length:g}, which was taken. --length sets it."
+            )
+            return length
+        if run.length is None:
+            ratio = haskind_ratio(self.dimensional(unit, 1.0)) or 1.0
+            hint = f" The damping and excitation point to a ULEN near {ratio:.2g}." if abs(log(ratio)) > log(3) else ""
+            self.notes.append(f"With no .out beside it, gravity is taken as 9.81 and ULEN as 1 (see --length).{hint}")
+        return run.length or 1.0
 
-    for row in (row for row in rows((".1",), "added mass and damping") if len(row) >= 4 + (row[0] > 0)):
-        raw.radiation[omega(row[0], row[0] <= 0), int(row[1]), int(row[2])] = row[3], (*row, 0.0)[4]
-    for row in (row for row in rows((".3", ".2"), "excitation") if len(row) >= 7):
-        raw.excitation[omega(row[0]), row[1], int(row[2])] = complex(row[5], row[6])
-    if _beside(path, ".hst"):
-        raw.stiffness |= {(int(row[0]), int(row[1])): row[2] for row in rows((".hst",), "") if len(row) == 3}
+    def _infinite_limit(self, unit: str, longest: int) -> Array | None:
+        """Periods and wavelengths mark it with 0, and frequencies with -1."""
+        limits = np.flatnonzero(self.first <= 0)
+        if len(limits) == 2 and unit != "s":  # programs differ here, but the other limit continues the longest wave
+            own = np.einsum("wii->wi", self.radiation[..., 0])
+            marked = limits[[np.nansum(np.abs(own[limits] - own[longest]), axis=1).argmax()]]
+        else:
+            marked = limits[(self.first[limits] == 0) == (unit in ("s", "wavelength"))]
+        return self.radiation[marked[0], ..., 0] if len(marked) else None
 
-
-def _dimensional(path: Path, raw: _Raw, length: float, notes: list[str]) -> Solution:
-    numbers = sorted({number for _, *pair in raw.radiation for number in pair})
-    omegas = sorted({key[0] for key in raw.radiation} | {inf})
-    headings = sorted({key[1] for key in raw.excitation})
-    place, row_of = {n: i for i, n in enumerate(numbers)}, {omega: row for row, omega in enumerate(omegas)}
-    bodies = len(raw.origins) or (numbers[-1] + 5) // 6
-    modes = [Mode(number) for number in numbers]
-    arm = np.array([length if mode.rigid >= 3 and mode.body < bodies else 1.0 for mode in modes])
-    density, gravity = raw.density or USUAL_DENSITY, raw.gravity or 9.81
-
-    radiation = np.full((len(omegas), len(modes), len(modes), 2), np.nan)
-    for (omega, i, j), pair in raw.radiation.items():
-        radiation[row_of[omega], place[i], place[j]] = pair
-    # Terms that are zero by symmetry are not printed.
-    solved = np.isfinite(np.einsum("wii->wi", radiation[..., 0]))
-    radiation = np.where((solved[:, :, None] & solved[:, None, :])[..., None], np.nan_to_num(radiation), np.nan)
-    radiation *= (density * length**3 * np.outer(arm, arm))[..., None]
-
-    excitation = np.full((len(omegas), len(headings), len(modes)), np.nan + 0j)
-    for (omega, heading, i), force in raw.excitation.items():
-        if omega in row_of and i in place:
-            excitation[row_of[omega], headings.index(heading), place[i]] = force
-    stiffness: Array = np.array([[raw.stiffness.get((i, j), 0.0) for j in numbers] for i in numbers])
-    return Solution(
-        path=path,
-        solver="WAMIT",
-        modes=modes,
-        bodies=bodies,
-        omega=np.array(omegas[:-1]),
-        added_mass=radiation[:-1, ..., 0],
-        damping=radiation[:-1, ..., 1] * np.array(omegas[:-1])[:, None, None],
-        headings=np.array(headings),
-        excitation=excitation[:-1] * density * gravity * length**2 * arm,
-        density=raw.density,
-        depth=raw.depth,
-        added_mass_infinite=radiation[-1, ..., 0],
-        stiffness=stiffness * density * gravity * length**2 * np.outer(arm, arm) if raw.stiffness else None,
-        inertia=floating_masses(modes, raw.volumes, density),
-        origins=raw.origins,
-        notes=notes,
-    )
+    def dimensional(self, unit: str, length: float) -> Solution:
+        run, waves = self.run, self.first > 0
+        length, depth = length * self.metres, run.depth and run.depth * self.metres
+        if depth is None and unit in ("wavenumber", "wavelength"):
+            raise InputError(
+                f"{self.path}: holds {FREQUENCY_UNITS[unit]}, and nothing gives the depth.\n"
+                "Put the .out or .pot beside it."
+            )
+        per_metre = 1 / length if "wavenumber" in unit and run.solver == "WAMIT" else 1.0  # WAMIT's are times ULEN
+        omega = to_omega(self.first[waves] * per_metre, unit, depth)
+        # A run that needed no density has a placeholder.
+        stated = run.density if run.density and run.density >= 900 and self.metres == 1 else None
+        density, gravity = stated or USUAL_DENSITY, run.gravity * self.metres if run.gravity else GRAVITY
+        arm = np.array([length if mode.turns else 1.0 for mode in self.modes])
+        mass, weight = density * length**3 * np.outer(arm, arm), density * gravity * length**2
+        infinite = self._infinite_limit(unit, int(np.flatnonzero(waves)[omega.argmin()]))
+        return Solution(
+            path=self.path,
+            solver=run.solver,
+            modes=self.modes,
+            bodies=max(run.bodies, (self.modes[-1].body or 0) + 1),
+            omega=omega,
+            added_mass=self.radiation[waves, ..., 0] * mass,
+            damping=self.radiation[waves, ..., 1] * mass * omega[:, None, None],
+            headings=np.array(self.headings),
+            excitation=as_ours(self.excitation[waves], self.phasors) * weight * arm,
+            density=stated,
+            depth=depth,
+            added_mass_infinite=None if infinite is None else infinite * mass,
+            stiffness=self.stiffness * weight * np.outer(arm, arm) if self.known_stiffness else None,
+            inertia=floating_masses(self.modes, self.volumes, density),
+            frequency_unit=unit,
+            phasors=self.phasors,
+        )

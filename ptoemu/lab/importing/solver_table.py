@@ -16,12 +16,13 @@ from ptoemu.hydro.coupled_radiation import CoupledRadiation, fit_coupled
 from ptoemu.hydro.quality import fit_figures, flaws
 from ptoemu.hydro.radiation import RadiationModel, fit_radiation
 from ptoemu.hydro.scaling import Froude
-from ptoemu.hydro.solvers.datasets import read_dataset
-from ptoemu.hydro.solvers.nemoh import read_nemoh
-from ptoemu.hydro.solvers.solution import RIGID, USUAL_DENSITY, Array, Mode, Point, Solution
-from ptoemu.hydro.solvers.wamit import read_wamit
+from ptoemu.hydro.solvers.conventions import CONJUGATE, FREQUENCY_UNITS, OURS, USUAL_DENSITY, Array, Told
+from ptoemu.hydro.solvers.formats import read_solution
+from ptoemu.hydro.solvers.modes import RIGID, Mode, Point
+from ptoemu.hydro.solvers.solution import MEASURED, Solution
 from ptoemu.hydro.table import FEWEST_FREQUENCIES
-from ptoemu.records.files import check_file
+from ptoemu.lab.importing import checks
+from ptoemu.lab.importing.motions import motions
 from ptoemu.rig.assembly.bodies import POOR_FIT
 
 NEGLIGIBLE = 1e-4  # of the largest excitation in any mode
@@ -41,6 +42,9 @@ class Request:
     length: float | None = None
     inertias: Sequence[float] = ()  # at the table's scale, as `stiffnesses` are
     stiffnesses: Sequence[float] = ()
+    between: bool = False
+    frequency_unit: str | None = None
+    phasors: str | None = None
 
 
 @dataclass(frozen=True)
@@ -51,20 +55,22 @@ class Imported:
     summary: dict[str, Any]  # the figures of the first mode, and under `modes` those of each
 
 
-def read_solution(path: Path, length: float | None = None) -> Solution:
-    if not path.exists():
-        raise InputError(f"{path}: there is no such file or folder.\nCheck the name.")
-    check_file(path)
-    if path.suffix.lower() in (".out", ".1", ".2", ".3") and path.is_file():
-        return read_wamit(path, length)
-    if path.suffix.lower() in (".cal", ".tec"):
-        return read_nemoh(path.parent.parent if path.suffix.lower() == ".tec" else path.parent)
-    if not path.is_dir():
-        return read_dataset(path)
-    for pattern in ("*.out", "*.1", "*.nc", "*.h5") if not any(path.glob("[Nn][Ee][Mm][Oo][Hh].cal")) else ():
-        if len(found := list(path.glob(pattern))) == 1:
-            return read_solution(found[0], length)
-    return read_nemoh(path)
+def _told(request: Request) -> Told:
+    numbers = {"density": [request.density], "length": [request.length]}
+    for name, values in (numbers | {"inertia": [*request.inertias], "stiffness": [*request.stiffnesses]}).items():
+        for value in values:
+            if value is not None and not (0 < value < inf or (name == "stiffness" and value == 0)):
+                raise InputError(f"--{name} {value:g} is not possible.\nGive a positive number, in SI units.")
+    unit = _choice(request.frequency_unit, [*FREQUENCY_UNITS], "--frequency-unit")
+    phasors = _choice(request.phasors, [OURS, CONJUGATE], "--phasors")
+    return Told(request.length, unit, phasors, request.density, request.dofs[0] if request.dofs else None)
+
+
+def _choice(text: str | None, choices: list[str], flag: str) -> str | None:
+    found = [choice for choice in choices if choice.lower() == (text or "").lower()]
+    if text is not None and not found:
+        raise InputError(f'{flag} "{text}" is not known.\nUse one of: {", ".join(choices)}.')
+    return found[0] if found else None
 
 
 def _point(text: str | None, flag: str) -> Point | None:
@@ -99,55 +105,52 @@ def _modes(solution: Solution, request: Request) -> list[Mode]:
         or (["pitch"] if request.hinges else [])
         or only
     ):
-        listed = ", ".join(f"{mode.number} ({mode.name or RIGID[mode.rigid]})" for mode in solution.modes)
+        listed = ", ".join(f"{mode.number} ({mode.title})" for mode in solution.modes)
         raise InputError(f"--dof is missing.\nGive the mode that the PTO works in, by name or number: {listed}.")
     return list(dict.fromkeys(map(solution.mode, dofs)))
 
 
 def import_table(path: Path, request: Request) -> Imported:
-    numbers = {"density": [request.density], "length": [request.length]}
-    for name, values in (numbers | {"inertia": [*request.inertias], "stiffness": [*request.stiffnesses]}).items():
-        for value in values:
-            if value is not None and not (0 < value < inf or (name == "stiffness" and value == 0)):
-                raise InputError(f"--{name} {value:g} is not possible.\nGive a positive number, in SI units.")
-    ratio, hinges = _ratio(request.scale), [_point(text, "--hinge") for text in request.hinges]
-    solution = read_solution(path, request.length)
-    modes = _modes(solution, request)
-    hinges, origins = _for_each(hinges, len(modes), "--hinge"), _for_each(request.origins, len(modes), "--origin")
-    shares = [
-        solution.about_hinge(mode, hinge, _point(origin, "--origin")) if hinge else {mode.number: 1.0}
-        for mode, hinge, origin in zip(modes, hinges, origins, strict=True)
-    ]
+    told, ratio, hinges = _told(request), _ratio(request.scale), [_point(text, "--hinge") for text in request.hinges]
+    solution = read_solution(path, told)
+    modes, measured = _modes(solution, request), solution.solver == MEASURED
+    origins = [_point(text, "--origin") for text in _for_each(request.origins, len(modes), "--origin")]
+    shares = motions(solution, modes, _for_each(hinges, len(modes), "--hinge"), origins, request.between)
+    inertias = _for_each(request.inertias, len(modes), "--inertia")
+    stiffnesses = _for_each(request.stiffnesses, len(modes), "--stiffness")
+    if not measured:
+        checks.check_phases(solution)
+        checks.share_out_hydrostatics(solution)
+        checks.check_stiffness(solution, [m for m, given in zip(modes, stiffnesses, strict=True) if given is None])
     full, heading = solution.reduce(dict(zip(map(solution.label, modes), shares, strict=True)), request.heading)
     if len(full.omega) < FEWEST_FREQUENCIES:
         raise InputError(
             f"{path}: has {len(full.omega)} frequencies.\nSolve at least {FEWEST_FREQUENCIES}; 50 is better."
         )
+    excited = np.abs(full.excitation).max(axis=0) > NEGLIGIBLE * np.nanmax(np.abs(solution.excitation))
+    for index, mode in enumerate(modes):
+        if excited[index] and not measured:
+            checks.check_signs(solution, mode, full.own(index))
 
     density = request.density or solution.density or USUAL_DENSITY
     notes = _notes(solution, modes, density, heading)
-    units = [TURNING if solution.turns(mode) else SLIDING for mode in modes]
+    units = [TURNING if mode.turns else SLIDING for mode in modes]
     table = _scaled(full, Froude(ratio, (solution.density or USUAL_DENSITY) / density), units)
-    table, fit, figures = _fit_one(table, notes) if len(modes) == 1 else _fit_together(table, notes)
-    excited = np.abs(full.excitation).max(axis=0) > NEGLIGIBLE * np.nanmax(np.abs(solution.excitation))
+    if measured:
+        table = _split(table, inertias[0], stiffnesses[0], units[0], notes)
+    table, fit, figures = _fit_one(table, notes, measured) if len(modes) == 1 else _fit_together(table, notes)
     if not excited.any():
         notes.append(UNEXCITED)
-    inertias, stiffnesses = (
-        _for_each(request.inertias, len(modes), "--inertia"),
-        _for_each(request.stiffnesses, len(modes), "--stiffness"),
-    )
     each = [
         {
             "mode": mode.number,
-            "name": solution.label(mode)
-            if len(modes) > 1
-            else RIGID[mode.rigid]
-            if mode.body < solution.bodies
-            else mode.name,
+            "name": solution.label(mode) if len(modes) > 1 else mode.name if mode.rigid is None else RIGID[mode.rigid],
             "shares": {str(number): share for number, share in shares[index].items()},
             "excited": bool(excited[index]),
-            "inertia": _own(inertias[index], table.inertia, index),
-            "stiffness": _own(stiffnesses[index], table.stiffness, index),
+            "inertia": _own(table.inertia, index) if inertias[index] is None else inertias[index],
+            "stiffness": checks.without_noise(_own(table.stiffness, index), mode, table.own(index), notes)
+            if stiffnesses[index] is None
+            else stiffnesses[index],
         }
         for index, mode in enumerate(modes)
     ]
@@ -155,6 +158,12 @@ def import_table(path: Path, request: Request) -> Imported:
         "solver": solution.solver,
         **each[0],
         "modes": each,
+        "read_as": {
+            "frequency_unit": solution.frequency_unit,
+            "phasors": solution.phasors,
+            "bodies": max(solution.bodies, 1),
+            "generalised_modes": [mode.number for mode in solution.modes if mode.rigid is None],
+        },
         "heading": heading,
         "scale": ratio,
         "density": density,
@@ -168,8 +177,31 @@ def import_table(path: Path, request: Request) -> Imported:
     return Imported(table, fit, units, summary)
 
 
-def _own(given: float | None, matrix: Array | None, index: int) -> float:
-    return given if given is not None else nan if matrix is None else float(matrix[index, index])
+def _own(matrix: Array | None, index: int) -> float:
+    return nan if matrix is None else float(matrix[index, index])
+
+
+def _split(table: Coupled, inertia: float | None, stiffness: float | None, units: Units, notes: list[str]) -> Coupled:
+    """An impedance holds the body's own inertia and stiffness. What they do not account for is added mass."""
+    fitted_inertia, fitted_stiffness = _own(table.inertia, 0), _own(table.stiffness, 0)
+    if inertia is None:
+        notes.append(
+            f"An impedance does not tell the body's inertia from the water's. The inertia of {fitted_inertia:.6g} "
+            f"{units.inertia} holds both, and the table is right only with it. --inertia sets the body's own."
+        )
+    if stiffness is None:
+        notes.append(
+            f"The stiffness of {fitted_stiffness:.6g} {units.stiffness} was fitted to the impedance, and the table is "
+            "right only with it. --stiffness sets it."
+        )
+    elif abs(stiffness - fitted_stiffness) > checks.SAME_STIFFNESS * max(stiffness, fitted_stiffness):
+        notes.append(f"The impedance points to a stiffness of {fitted_stiffness:.3g}, and not {stiffness:g}.")
+    if inertia is not None and inertia > 1.05 * fitted_inertia:
+        notes.append(f"The impedance points to an inertia of {fitted_inertia:.3g} with the water's, below {inertia:g}.")
+    notes.append("The table's damping is all that was measured, friction included, so add none to the rig.")
+    spring = 0.0 if stiffness is None else stiffness - fitted_stiffness
+    change = (0.0 if inertia is None else fitted_inertia - inertia) + spring / table.omega**2
+    return replace(table, added_mass=table.added_mass + change[:, None, None])
 
 
 def _notes(solution: Solution, modes: list[Mode], density: float, heading: float) -> list[str]:
@@ -182,16 +214,21 @@ def _notes(solution: Solution, modes: list[Mode], density: float, heading: float
         notes.append(f"The table is for the heading of {heading:g} degrees.")
     if solution.bodies > len({mode.body for mode in modes}):
         notes.append("The other bodies are taken as held still.")
-    extra = [mode for mode in modes if mode.body >= solution.bodies]
     return notes + [
-        f"Mode {mode.number} is none of the six rigid ones, and is scaled as a translation." for mode in extra
+        f"Mode {mode.number} is none of the six rigid ones, and is scaled as a "
+        f"{'rotation' if mode.turns else 'translation'}. A structure's own stiffness goes in --stiffness."
+        for mode in modes
+        if mode.rigid is None
     ]
 
 
-def _fit_one(whole: Coupled, notes: list[str]) -> tuple[Coupled, RadiationModel | CoupledRadiation, dict[str, Any]]:
+def _fit_one(
+    whole: Coupled, notes: list[str], measured: bool
+) -> tuple[Coupled, RadiationModel | CoupledRadiation, dict[str, Any]]:
     fit = fit_radiation(whole.own(0))
     if whole.added_mass_infinite is None:
-        notes.append("The file has no infinite-frequency limit of added mass, so the fit found one.")
+        if not measured:
+            notes.append("The file has no infinite-frequency limit of added mass, so the fit found one.")
         whole = replace(whole, added_mass_infinite=np.full((1, 1), fit.added_mass_infinite))
         fit = fit_radiation(whole.own(0))
     figures = fit_figures(whole.own(0), fit)
@@ -200,7 +237,7 @@ def _fit_one(whole: Coupled, notes: list[str]) -> tuple[Coupled, RadiationModel 
             f"The fit misses by {figures['max_error']:.0%} of the peak at {figures['max_error_omega']:.3g} rad/s. "
             "See in the plot whether waves reach there."
         )
-    notes += flaws(whole.own(0))
+    notes += flaws(whole.own(0), measured)
     return whole, fit, figures
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from ptoemu.errors import InputError
 from ptoemu.hydro.coupled import write_coupled
 from ptoemu.hydro.radiation import RadiationModel
+from ptoemu.hydro.solvers.conventions import FREQUENCY_UNITS
 from ptoemu.hydro.table import write_coefficients
 from ptoemu.lab.importing.solver_table import Imported, Request, import_table
 from ptoemu.lab.importing.starter_rig import starter_rig
@@ -16,7 +17,7 @@ from ptoemu.rig.extension import relative
 from ptoemu.ui.output import check_new, finish
 
 
-def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, between: bool, as_json: bool) -> None:
+def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, as_json: bool) -> None:
     imported = import_table(path, request)
     summary, table, fit = imported.summary, imported.table, imported.fit
     one, modes = (
@@ -31,7 +32,7 @@ def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, betw
         raise InputError(f"{out}: a table of several modes is NetCDF.\nEnd --out in .nc.")
     for target in files.values():
         check_new(target)
-    text = starter_rig(imported, relative(out, rig.parent), between) if rig else ""
+    text = starter_rig(imported, relative(out, rig.parent), request.between) if rig else ""
     try:
         for target in files.values():
             target.parent.mkdir(parents=True, exist_ok=True)
@@ -53,9 +54,12 @@ def hydro(path: Path, request: Request, out: Path | None, rig: Path | None, betw
 def _rows(imported: Imported, hinged: bool) -> Iterator[tuple[str, ...]]:
     summary, fit = imported.summary, imported.summary["fit"]
     yield "Source", f"{summary['solver']}, at 1:{summary['scale']:g}"
+    read_as = summary["read_as"]
+    bodies = f", {read_as['bodies']} bodies" if read_as["bodies"] > 1 else ""
+    yield "Read as", f"{FREQUENCY_UNITS[read_as['frequency_unit']]}, exp({read_as['phasors']}){bodies}"
     yield "Frequencies", "{}, from {:.3g} to {:.3g} rad/s".format(summary["frequencies"], *summary["omega_range"])
     for mode, units in zip(summary["modes"], imported.units, strict=True):
-        yield "Mode", f"{mode['mode']} ({mode['name']})"
+        yield "Mode", f"{mode['mode']} ({mode['name'] or 'generalised'})"
         if hinged:
             yield (
                 "  one radian about the hinge is",

@@ -1,0 +1,233 @@
+"""A measured impedance and excitation, found by their names in a table or a MATLAB file."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptoemu.errors import InputError
+from ptoemu.hydro.solvers.conventions import Array
+from ptoemu.records.matlab import is_matlab
+from ptoemu.records.tables import Table, read_table
+from ptoemu.records.units import split_heading, to_si
+
+_FREQUENCIES = {"f": "Hz", "freq": "", "freqs": "", "frequency": "", "frequencies": ""}  # and what each implies
+_FREQUENCIES |= dict.fromkeys(("omega", "w", "ω", "angularfrequency"), "rad/s")
+_FREQUENCIES |= dict.fromkeys(("period", "periods", "waveperiod", "t"), "s")
+_FREQUENCY_UNITS = {
+    "hz": "Hz",
+    "1/s": "Hz",
+    "rad/s": "rad/s",
+    "rads": "rad/s",
+    "rad/sec": "rad/s",
+    "s": "s",
+    "sec": "s",
+}
+_NAMES = {
+    "impedance": "zi?|zint|(?:intrinsic|mechanical)?impedance",
+    "excitation": "[hf]e(?:xc?)?|h|exc?|(?:wave)?excitation(?:force)?",
+}
+_PARTS = {
+    "real": "real(?:part)?|re",
+    "imaginary": "imag(?:inary)?(?:part)?|im",
+    "magnitude": "mag(?:nitude)?|abs|amp(?:litude)?|mod(?:ulus)?|gain",
+    "phase": "phase|pha?|phi|arg|ang(?:le)?",
+}
+_ALONE = {"resistance": "zre", "reactance": "zim"}
+_PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6}
+_NAME_THEM = (
+    "Give a solver's output, or name the columns f, omega or period, and Z and H: complex, or as Z_re and Z_im, "
+    "or as Z_mag and Z_phase."
+)
+
+
+@dataclass(frozen=True)
+class Responses:
+    frequency: Array
+    frequency_unit: str  # empty if neither its name nor its heading says
+    impedance: Array
+    excitation: Array
+    turns: bool | None  # None if no unit shows it
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Series:
+    heading: str
+    unit: str
+    values: Array
+
+
+def read_responses(path: Path) -> Responses:
+    found: dict[tuple[str, str], _Series] = {}
+    headings = []
+    for heading, unit, read in _matlab(path) if is_matlab(path) else _columns(path):
+        headings.append(heading)
+        if (meaning := _meaning(heading)) is None:
+            continue
+        quantity, part, own_unit = meaning
+        if (quantity, part) in found:
+            raise InputError(
+                f'{path}: "{found[quantity, part].heading}" and "{heading}" could both be the {quantity}.\n'
+                "Keep one of them."
+            )
+        found[quantity, part] = _Series(heading, own_unit or unit, read())
+    for quantity in ("frequency", *_NAMES):
+        if all(key[0] != quantity for key in found):
+            raise InputError(f"{path}: has no {quantity} among {', '.join(headings) or 'its contents'}.\n{_NAME_THEM}")
+    frequencies = {
+        _frequency_unit(path, each, part): each for (name, part), each in found.items() if name == "frequency"
+    }
+    unit = next(unit for unit in ("rad/s", "Hz", "s", "") if unit in frequencies)
+    frequency, notes = frequencies[unit], list[str]()
+    if unit == "Hz" and not frequency.unit:
+        notes.append(f'"{frequency.heading}" has no unit, and was taken to be in Hz. --frequency-unit sets it.')
+    for (quantity, _), each in found.items():
+        if quantity != "frequency" and (each.values.ndim != 1 or each.values.shape != frequency.values.shape):
+            raise InputError(
+                f'{path}: "{each.heading}" has the shape {each.values.shape}, and "{frequency.heading}" '
+                f"{frequency.values.shape}.\nSave vectors of one length, for one mode."
+            )
+    reader = _Phasors(path, found, notes)
+    impedance, excitation = map(reader.read, _NAMES)
+    return Responses(frequency.values.real, unit, impedance, excitation, reader.turns, notes)
+
+
+def _meaning(heading: str) -> tuple[str, str, str] | None:
+    """The quantity, its part and the unit in the heading. `Re(Z)` has brackets and no unit."""
+    name, unit = split_heading(heading)
+    sloped = re.fullmatch(r"(.+?)\s+(?:/|in)\s+(.+)", heading)
+    for text, written in ((heading, ""), (name, unit), *([sloped.groups()] if sloped else ())):
+        plain = re.sub(r"[\W_]|frf|vec(?:tor)?|meas(?:ured)?", "", re.sub(r"\|(.*)\|", r"abs\1", text).lower())
+        plain = _ALONE.get(plain, plain)
+        if found := re.fullmatch(rf"({'|'.join(_FREQUENCIES)})(hz|rads|s)?", plain):
+            return "frequency", found[1], written or found[2] or ""
+        for quantity, names in _NAMES.items():
+            if re.fullmatch(names, plain):
+                return quantity, "complex", written
+            for part, words in _PARTS.items():
+                if found := re.fullmatch(
+                    f"(?:(?:{names})(?:{words})|(?:{words})(?:of)?(?:{names}))(deg|rad|db)?", plain
+                ):
+                    return quantity, part, written or found[1] or ""
+    return None
+
+
+def _frequency_unit(path: Path, series: _Series, name: str) -> str:
+    written = series.unit.lower().replace(" ", "")
+    if written and written not in _FREQUENCY_UNITS:
+        raise InputError(f'{path}: "{series.heading}" is in {series.unit}.\nGive it in Hz, rad/s or s.')
+    return _FREQUENCY_UNITS[written] if written else _FREQUENCIES[name]
+
+
+class _Phasors:
+    """Puts the parts together, in SI."""
+
+    def __init__(self, path: Path, found: dict[tuple[str, str], _Series], notes: list[str]) -> None:
+        self.path, self.found, self.notes = path, found, notes
+        self.turns: bool | None = None
+
+    def read(self, quantity: str) -> Array:
+        parts = {part: series for (name, part), series in self.found.items() if name == quantity}
+        if parts.keys() >= {"real", "imaginary"}:
+            real, imaginary = parts["real"], parts["imaginary"]
+            return self._sized(real, imaginary.unit, quantity) + 1j * self._sized(imaginary, real.unit, quantity)
+        if "phase" in parts and (size := parts.get("magnitude") or parts.get("complex")):
+            return np.asarray(np.abs(self._sized(size, "", quantity)) * np.exp(1j * self._radians(parts["phase"])))
+        if "complex" in parts and np.iscomplexobj(parts["complex"].values):
+            return self._sized(parts["complex"], "", quantity)
+        raise InputError(
+            f'{self.path}: "{next(iter(parts.values())).heading}" is only one part of the {quantity}.\n'
+            "Give it as complex numbers, as real and imaginary parts, or as magnitude and phase."
+        )
+
+    def _sized(self, series: _Series, other_unit: str, quantity: str) -> Array:
+        written = series.unit or other_unit
+        unit = re.sub(r"[\s*·.()]", "", written).replace("kg/s", "Ns/m")
+        if unit.lower() == "db":
+            return np.asarray(10 ** (series.values / 20))
+        below = r"s/|/(?=.*/s$)" if quantity == "impedance" else r"/(?!.*/s$)"
+        found = re.fullmatch(rf"([kKM]?)N(m?)(?:{below})(m|cm|mm|rad|deg)(?:/s)?", unit)
+        if not unit:
+            return series.values
+        per = to_si(found[3]) if found else None
+        if not found or not per or (per[0] == "rad") != (quantity == "impedance" and bool(found[2])):
+            wanted = "N s/m or N m s/rad, as force over velocity" if quantity == "impedance" else "N/m or N m/m"
+            raise InputError(f'{self.path}: "{series.heading}" is in {written}.\nGive the {quantity} in {wanted}.')
+        self.turns = bool(found[2]) or bool(self.turns)
+        return series.values * _PREFIXES[found[1]] / per[1]
+
+    def _radians(self, series: _Series) -> Array:
+        if series.unit:
+            if (known := to_si(series.unit)) is None or known[0] != "rad":
+                raise InputError(f'{self.path}: "{series.heading}" is in {series.unit}.\nGive it in rad or deg.')
+            return series.values * known[1]
+        # An impedance's phase stays within a quarter turn and comes near it, so it shows the unit of both.
+        judged = self.found.get(("impedance", "phase"), series)
+        known = to_si(judged.unit)
+        degrees = known[1] != 1 if known else bool(np.nanmax(np.abs(judged.values)) > 2 * np.pi)
+        self.notes.append(
+            f'"{series.heading}" has no unit, and was taken to be in {"degrees" if degrees else "radians"}.'
+        )
+        return np.radians(series.values) if degrees else series.values
+
+
+def _columns(path: Path) -> Iterator[tuple[str, str, Any]]:
+    """Each one's heading, unit and reader. Columns that are not needed may hold anything."""
+    try:
+        table = read_table(path)
+        if not any(map(_meaning, table.headings)):
+            table = read_table(path, _FREQUENCIES)
+    except InputError:  # complex numbers are words to that reader
+        table = read_table(path, _FREQUENCIES)
+    for heading, unit in zip(table.headings, table.units, strict=True):
+        named = re.sub(r"\W", "", unit).lower()
+        is_name = any(re.fullmatch(names, named) for names in _NAMES.values()) or named in _FREQUENCIES
+        yield heading, "" if is_name else unit, lambda heading=heading: _values(table, heading)
+
+
+def _values(table: Table, heading: str) -> Array:
+    """As written, since the unit is applied later."""
+    words = table.words(heading)
+    if not any(re.search(r"\d[ij]\)?$", word) for word in words):
+        column = table.column(heading)
+        return column.values / column.factor
+    values = []
+    for line, word in zip(table.lines, words, strict=True):
+        try:
+            values.append(complex(re.sub(r"i(?=\)?$)", "j", word.replace(" ", "").replace("+-", "-")) or "nan"))
+        except ValueError:
+            raise InputError(
+                f'{table.path}, line {line}: "{word}" is not a complex number.\nWrite it as 1.5-2.5i.'
+            ) from None
+    return np.array(values)
+
+
+def _matlab(path: Path) -> Iterator[tuple[str, str, Any]]:
+    from scipy.io import loadmat
+
+    try:
+        variables = loadmat(path, simplify_cells=True)
+    except Exception as error:  # it raises a dozen kinds for a damaged file, and one for version 7.3
+        cause = "has version 7.3" if isinstance(error, NotImplementedError) else f"cannot be read ({error})"
+        raise InputError(f"{path}: {cause}.\nSave it again with save -v7.") from None
+    units = variables["units"] if isinstance(variables.get("units"), Mapping) else {}
+    arrays = list(_arrays(variables))
+    if not arrays:
+        raise InputError(
+            f"{path}: holds no vectors of numbers.\nSave plain vectors. For an frd object, those are "
+            "omega = G.Frequency and Z = squeeze(G.ResponseData)."
+        )
+    for name, values in arrays:
+        yield name, unit if isinstance(unit := units.get(name), str) else "", values.copy
+
+
+def _arrays(variables: Mapping[str, Any]) -> Iterator[tuple[str, Array]]:
+    for name, value in variables.items():
+        if isinstance(value, Mapping):
+            yield from _arrays(value)
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiuc" and value.size > 1 and name[:2] != "__":
+            yield name, value.astype(complex if value.dtype.kind == "c" else float)
