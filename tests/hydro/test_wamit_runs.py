@@ -162,6 +162,17 @@ def test_a_failed_term_between_modes_is_not_taken_for_zero(failed):
     assert imported(path, "3", "9").table.omega == pytest.approx(np.delete(OMEGA, 3), rel=1e-5)
 
 
+def test_drift_forces_are_not_taken_for_the_excitation():
+    drift = "  SURGE, SWAY & YAW DRIFT FORCES (Momentum Conservation)", "  Wave Heading (deg) : 0 0", row(1, 0.5, 0)
+    path = write_out(modes=(1,))
+    assert_buoy(imported(write(path, path.read_text(), *drift)))
+
+
+def test_a_frequency_that_only_the_excitation_has_is_told():
+    path = write_numeric()
+    assert noted(imported(write(path, *path.read_text().splitlines()[:-2])), "2 of its frequencies")
+
+
 def rewritten(path, factors):
     rows = np.loadtxt(path) * factors
     write(path, *(row(*each) for each in rows))

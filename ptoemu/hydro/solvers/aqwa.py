@@ -7,10 +7,9 @@ import numpy as np
 
 from ptoemu.errors import InputError
 from ptoemu.hydro.solvers.conventions import CONJUGATE, Array, Told, as_ours, delay, length_unit, mass_unit
-from ptoemu.hydro.solvers.fortran import NUMBER, beside, is_numeric, numbers_in, with_suffix
+from ptoemu.hydro.solvers.fortran import NUMBER, beside, is_numeric, numbers_in, read_printed, with_suffix
 from ptoemu.hydro.solvers.modes import body_by_body
 from ptoemu.hydro.solvers.solution import Solution
-from ptoemu.records.text import read_text
 
 _COUNTERS = re.compile(r"(?:\s*\d+(?=\s|$))+")
 _AGAIN = "Give the whole file, as AQWA wrote it."
@@ -79,7 +78,7 @@ class _File:
         self.path = path
         self.sections: dict[str, list[_Record]] = {"": []}
         records = self.sections[""]
-        for number, line in enumerate(read_text(path).split("\n"), 1):
+        for number, line in enumerate(read_printed(path).split("\n"), 1):
             if is_numeric(line) and not line.startswith("*"):
                 opening = found[0] if (found := _COUNTERS.match(line)) else ""
                 # They are three digits wide, so from 100 on they touch.

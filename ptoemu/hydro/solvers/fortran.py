@@ -4,9 +4,16 @@ import re
 from math import nan
 from pathlib import Path
 
+from ptoemu.records.text import read_text
+
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+|(?<=\d{4})[-+]\d{3}(?![\d.]))?"  # 1.2345-100 has no room for E
 _FAILED = r"[-+]?(?:\b(?:nan|inf|infinity)\b|\*{3,})"  # stars fill a field that is too narrow
 _FIELD = re.compile(f"({NUMBER})|{_FAILED}", re.I)
+
+
+def read_printed(path: Path) -> str:
+    """Text that has been through a mail or a web page has hard spaces."""
+    return read_text(path).replace("\xa0", " ")
 
 
 def numbers_in(line: str) -> list[float]:
@@ -22,7 +29,7 @@ def _value(number: str) -> float:
 
 
 def is_numeric(line: str) -> bool:
-    return not _FIELD.sub("", line).strip(" \t,\xa0") and bool(re.search(r"\d|nan", line, re.I))
+    return not _FIELD.sub("", line).strip(" \t,") and bool(re.search(r"\d|nan", line, re.I))
 
 
 def leading_numbers(line: str) -> list[float]:

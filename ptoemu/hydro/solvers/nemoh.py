@@ -8,10 +8,9 @@ import numpy as np
 
 from ptoemu.errors import InputError
 from ptoemu.hydro.solvers.conventions import CONJUGATE, FREQUENCY_UNITS, Array, Told, as_ours, delay, to_omega
-from ptoemu.hydro.solvers.fortran import NUMBER, find, is_numeric, leading_numbers, numbers_in
+from ptoemu.hydro.solvers.fortran import NUMBER, find, is_numeric, leading_numbers, numbers_in, read_printed
 from ptoemu.hydro.solvers.modes import Mode, floating_masses, rigid_mode
 from ptoemu.hydro.solvers.solution import Solution
-from ptoemu.records.text import read_text
 
 _TYPES = {1: "rad/s", 2: "Hz", 3: "s"}
 
@@ -78,7 +77,7 @@ def _twist(mode: Mode, point: Array | None = None) -> Array:
 
 class _Case:
     def __init__(self, path: Path) -> None:
-        lines = (line for line in read_text(path).split("\n") if line.strip() and line.lstrip()[:2] != "--")
+        lines = (line for line in read_printed(path).split("\n") if line.strip() and line.lstrip()[:2] != "--")
         self.motions: list[Mode] = []
         self.forces: list[Mode] = []
 
@@ -133,7 +132,7 @@ class _Zones:
     """A .tec file: each zone's title, and pairs shaped (zone, omega, force, 2). A row may wrap over several lines."""
 
     def __init__(self, path: Path, case: _Case, told: Told) -> None:
-        text, title, zones = read_text(path), "", list[list[float]]()
+        text, title, zones = read_printed(path), "", list[list[float]]()
         self.titles: list[str] = []
         self.notes: list[str] = []
         for line in text.split("\n"):
@@ -178,13 +177,13 @@ def _hydrostatics(folder: Path, modes: list[Mode], bodies: int) -> tuple[Array, 
     for body in range(bodies):
         # With several bodies, users number these files themselves: from 0, or from 1.
         suffix = f"_{body + (find(folder, 'Mesh', 'KH_0.dat') is None)}" if bodies > 1 else ""
-        text = read_text(path) if (path := find(folder, "Mesh", f"Hydrostatics{suffix}.dat")) else ""
+        text = read_printed(path) if (path := find(folder, "Mesh", f"Hydrostatics{suffix}.dat")) else ""
         if found := re.search(r"Displacement\s*=(.*\d)", text):
             volumes[body] = numbers_in(found[1])[0]
         centre = [numbers_in(each)[0] for each in re.findall(rf"[XYZ]G\s*=\s*({NUMBER})", text)]
         own = [index for index, mode in enumerate(modes) if mode.body == body]
         path = find(folder, "Mesh", f"KH{suffix}.dat")
-        if own and path and len(values := numbers_in(read_text(path))) == 36:
+        if own and path and len(values := numbers_in(read_printed(path))) == 36:
             # The matrix is about the centre of gravity, which a mode need not turn about.
             twists = np.array(
                 [_twist(modes[i], np.array(centre if len(centre) == 3 else modes[i].centre)) for i in own]

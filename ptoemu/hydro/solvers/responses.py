@@ -150,7 +150,7 @@ class _Phasors:
         if unit.lower() == "db":
             return np.asarray(10 ** (series.values / 20))
         below = r"s/|/(?=.*/s$)" if quantity == "impedance" else r"/(?!.*/s$)"
-        found = re.fullmatch(rf"([kKM]?)N(m?)(?:{below})(m|cm|mm|rad|deg)(?:/s)?", unit)
+        found = re.fullmatch(rf"([kKM]?)(?i:N(m?)(?:{below})(m|cm|mm|rad|deg)(?:/s)?)", unit)
         if not unit:
             return series.values
         per = to_si(found[3]) if found else None
@@ -177,12 +177,15 @@ class _Phasors:
 
 def _columns(path: Path) -> Iterator[tuple[str, str, Any]]:
     """Each one's heading, unit and reader. Columns that are not needed may hold anything."""
-    try:
-        table = read_table(path)
-        if not any(map(_meaning, table.headings)):
-            table = read_table(path, _FREQUENCIES)
-    except InputError:  # complex numbers are words to that reader
-        table = read_table(path, _FREQUENCIES)
+    tables, errors = [], []
+    for headed_by in ((), _FREQUENCIES):  # complex numbers are words, so such a table is found by its heading
+        try:
+            tables.append(read_table(path, headed_by))
+        except InputError as error:
+            errors.append(error)
+    if not tables:
+        raise InputError(f"{str(errors[0]).splitlines()[0]}\n{_NAME_THEM}")
+    table = max(tables, key=lambda each: sum(_meaning(heading) is not None for heading in each.headings))
     for heading, unit in zip(table.headings, table.units, strict=True):
         named = re.sub(r"\W", "", unit).lower()
         is_name = any(re.fullmatch(names, named) for names in _NAMES.values()) or named in _FREQUENCIES

@@ -42,7 +42,9 @@ class _Output:
         if self.metres != 1:
             self.notes.append(f"Its gravity of {run.gravity:g} shows that the file is in {name}, which were converted.")
         self.modes = self._modes(sorted({number for _, *pair in raw.radiation for number in pair}))
-        self.first = np.array(sorted({key[0] for key in raw.radiation}))
+        self.first = np.array(
+            sorted({key[0] for key in raw.radiation} | {key[0] for key in raw.excitation if key[0] > 0})
+        )
         self.headings = sorted({key[1] for key in raw.excitation})
         place = {mode.number: index for index, mode in enumerate(self.modes)}
         row_of = {first: row for row, first in enumerate(self.first.tolist())}

@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ptoemu.errors import InputError
-from ptoemu.hydro.solvers.fortran import NUMBER, beside, find, is_numeric, numbers_in
+from ptoemu.hydro.solvers.fortran import NUMBER, beside, find, is_numeric, numbers_in, read_printed
 from ptoemu.hydro.solvers.wamit_run import companion
-from ptoemu.records.text import read_text
 
 MOST_MODES = 2000
 _HAMS_NAMES = {".1": "amssdamp.1", ".3": "excforce.3"}
@@ -48,7 +47,7 @@ def _mode(path: Path, line: int, value: float) -> int:
 def _read_out(path: Path) -> Raw:
     raw, period, heading, section = Raw(), None, 0.0, ""
     haskind: dict[tuple[float, float, int], complex] = {}
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_printed(path).split("\n"), 1):
         if is_numeric(line):
             values = numbers_in(line)
             if period is not None and section.startswith("ADDED-MASS") and len(values) >= 3:
@@ -62,7 +61,7 @@ def _read_out(path: Path) -> Raw:
             period = numbers_in(found[1])[0] if period is None else period
         elif "Wave Heading" in line:
             heading = (*numbers_in(line), 0.0)[0]
-        elif re.fullmatch(r"\s*[A-Z][A-Z &,()/-]{12,}\s*", line) and "(I" not in line:
+        elif re.match(r"\s*[A-Z]{4}", line):  # a title, which may go on in small letters
             section = line.strip()
     raw.excitation = haskind | raw.excitation
     return raw
@@ -70,7 +69,7 @@ def _read_out(path: Path) -> Raw:
 
 def _rows(path: Path, *widths: int) -> list[tuple[int, list[float]]]:
     """With their line numbers. A last row that is cut short is left out."""
-    lines = enumerate(read_text(path).split("\n"), 1)
+    lines = enumerate(read_printed(path).split("\n"), 1)
     rows = [(number, numbers_in(line)) for number, line in lines if is_numeric(line)]
     for number, row in rows[:-1]:
         if len(row) not in widths and np.isfinite(row).all():

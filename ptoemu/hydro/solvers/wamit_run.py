@@ -6,9 +6,8 @@ from math import inf
 from pathlib import Path
 
 from ptoemu.errors import InputError
-from ptoemu.hydro.solvers.fortran import NUMBER, beside, find, leading_numbers, numbers_in, with_suffix
+from ptoemu.hydro.solvers.fortran import NUMBER, beside, find, leading_numbers, numbers_in, read_printed, with_suffix
 from ptoemu.hydro.solvers.modes import Point
-from ptoemu.records.text import read_text
 
 _IPEROUT = {1: "s", 2: "rad/s", 3: "deep-wavenumber", 4: "wavenumber"}
 _HAMS_TYPES = {1: "deep-wavenumber", 2: "wavenumber", 3: "rad/s", 4: "s", 5: "wavelength"}
@@ -57,18 +56,18 @@ def read_run(path: Path) -> Run:
     pot, config = (listed.get(suffix) or companion(path, suffix) for suffix in (".pot", ".cfg"))
     mesh = _read_pot(pot, run) if pot else None
     mesh = mesh or listed.get(".gdf") or companion(path, ".gdf")
-    if mesh and len(values := leading_numbers([*read_text(mesh).split("\n", 2), ""][1])) >= 2:
+    if mesh and len(values := leading_numbers([*read_printed(mesh).split("\n", 2), ""][1])) >= 2:
         run.length, run.gravity = values[:2]
     for each in filter(None, (pot, find(path.parent, "config.wam"), config)):
         _read_settings(each, run)
     for each in filter(None, (beside(path, ".mmx"), path if path.suffix.lower() == ".out" else beside(path, ".out"))):
-        _read_heading(read_text(each), run)
+        _read_heading(read_printed(each), run)
     return run
 
 
 def _listed(path: Path) -> dict[str, Path]:
     """The inputs in fnames.wam, if it is this run's. Outputs take their name from the .frc."""
-    names = read_text(listing).split() if (listing := find(path.parent, "fnames.wam")) else []
+    names = read_printed(listing).split() if (listing := find(path.parent, "fnames.wam")) else []
     if f"{path.stem}.frc".lower() not in map(str.lower, names):
         return {}
     return {found.suffix.lower(): found for name in names if (found := find(path.parent, name))}
@@ -82,7 +81,7 @@ def _chosen(path: Path, key: str, choice: int, units: dict[int, str], run: Run) 
 
 def _read_settings(path: Path, run: Run) -> None:
     """IPERIN, and IPERIO before it, are for the input alone."""
-    text = re.sub(r"[!#].*", "", read_text(path))
+    text = re.sub(r"[!#].*", "", read_printed(path))
     run.controlled |= path.suffix.lower() != ".pot"
     if found := re.search(r"^\s*IPEROUT\s*=\s*(\d+)", text, re.I | re.M):
         _chosen(path, "IPEROUT", int(found[1]), _IPEROUT, run)
@@ -92,7 +91,7 @@ def _read_settings(path: Path, run: Run) -> None:
 
 def _read_pot(path: Path, run: Run) -> Path | None:
     """Returns the first body's mesh."""
-    lines = [line for line in read_text(path).split("\n")[1:] if line.strip()]
+    lines = [line for line in read_printed(path).split("\n")[1:] if line.strip()]
     rows = [*map(leading_numbers, lines), [], [], []]
     if rows[0]:
         run.depth = rows[0][0] if rows[0][0] > 0 else inf
@@ -138,7 +137,7 @@ def _hams_control(path: Path) -> Path | None:
 
 
 def _read_hams(path: Path, run: Run) -> None:
-    text = read_text(path)
+    text = read_printed(path)
 
     def values(key: str) -> list[float]:
         found = re.search(rf"^\s*{key}\b[ \t=:]*(.*)", text, re.I | re.M)

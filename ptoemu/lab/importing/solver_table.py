@@ -210,6 +210,8 @@ def _notes(solution: Solution, modes: list[Mode], density: float, heading: float
         notes.insert(0, f"The file holds no density, so {density:g} kg/m3 was taken. --density sets it.")
     elif density != solution.density:
         notes.insert(0, f"The file's density of {solution.density:g} kg/m3 was converted to {density:g}.")
+    if solution.depth is None:
+        notes.append("The file holds no depth, so the water was taken as deep. In a rig file, sea.depth sets it.")
     if len(solution.headings) > 1 or heading:
         notes.append(f"The table is for the heading of {heading:g} degrees.")
     if solution.bodies > len({mode.body for mode in modes}):
