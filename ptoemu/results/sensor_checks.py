@@ -6,7 +6,7 @@ import numpy as np
 
 from ptoemu.analysis.findings import Finding, Verdict
 from ptoemu.analysis.scale_checks import MOTOR_RANGE, Rod, accelerometer_suits, force_ratio, motion_agreement
-from ptoemu.analysis.series import Array, evenly
+from ptoemu.analysis.series import Array, evenly, velocity_of
 from ptoemu.controller.axis import RAW_CHANNELS
 from ptoemu.controller.cross_check import sampling_bias
 from ptoemu.controller.safety.states import State
@@ -29,7 +29,7 @@ def sensor_checks(record: Record, rig: Rig, source: str) -> list[Finding]:
     """The worst axis stands for all."""
     period = max((system.period or 1.0 for system in rig.sea.systems()), default=1.0)
     end = float(record.read(["time"], record.length - 1, record.length)["time"][0])
-    names = ("position", "velocity", "state", "force_target", "motor_command", *RAW_CHANNELS)
+    names = ("position", "state", "force_target", "motor_command", *RAW_CHANNELS)
     if record.length < 200 or not set(names) <= record.units.keys():
         return [Finding(item, "skipped", "the run is too short") for item in (MOTION, FORCE)]
     time, data = evenly(record, names, period / SAMPLES_PER_PERIOD, max(end - LONGEST, 0.0), inf)
@@ -96,8 +96,10 @@ def _force(axis: ControlSettings, step: float, data: dict[str, Array], label: st
     if not (axis.sensors.force.enabled and axis.limits):
         return Finding(FORCE, "skipped", "there is no load cell")
     measured, loop, linkage = _read(axis, data, "force"), axis.force_loop, axis.linkage.build()
-    travel, lever = np.vectorize(linkage.travel_and_lever, otypes=[float, float])(data["position"])
-    speed = lever * data["velocity"]
+    lever = np.vectorize(linkage.lever, otypes=[float])(data["position"])
+    # Not the live estimate: with a flawed accelerometer it starts by drifting while the rod is stuck.
+    travel = _read(axis, data, "position")
+    speed = velocity_of(step * np.arange(len(travel)), travel)
     armed = (data["state"] >= State.RAMP_IN) & (data["state"] <= State.RAMP_OUT)
     armed &= np.cumsum(data["state"] > State.RAMP_OUT) == 0  # what went wrong may be one of the two
     if not np.isfinite(measured + speed).all():

@@ -87,6 +87,8 @@ def test_check_names_a_resonance_and_never_sends_the_user_to_itself():
         slow({"force_gain": 2.0}, "load cell and motor"),
         ({"acceleration_gain": 0.9, "acceleration_tilt_error_deg": 3.0, "force_low_pass_hz": 15.0}, None),
         ({"acceleration_coupling_hz": 0.3}, None),
+        ({"acceleration_gain": 1.05}, None),
+        ({"acceleration_gain": 1.05, "force_gain": 0.8}, "load cell and motor"),
     ],
 )
 def test_a_wrong_sensor_fails_a_check_that_names_it_or_else_the_power_is_right(flaw, check):
