@@ -60,11 +60,12 @@ class Axis(Native):
             self._advance_ramps(dt)
         if machine.level > 0.0 and self.supervised:
             self.supervisor.watch(time, dt)
-        wanted = demand.wanted(guard.probe())
+        wanted = demand.wanted(0.0 if machine.fault is None else guard.probe())
         target = demand.limited(wanted, guard.ceiling, step)
-        command = self._force_loop(target, step)
+        place = demand.law.target()
+        command = self._force_loop(target, place, step)
         self.command = guard.limit(dt, command) if self.supervised else command
-        self._record(row, reading, target)
+        self._record(row, reading, target, place)
 
     def _advance_ramps(self, dt: float) -> None:
         if self.letting_go.busy:
@@ -74,7 +75,8 @@ class Axis(Native):
         if self.demand.gains.remaining:
             self.demand.gains.advance(dt)
 
-    def _force_loop(self, target: float, step: float) -> float:
+    def _force_loop(self, target: float, place: float, step: float) -> float:
+        """`place` is where the law wants the body, or NaN."""
         machine, loop = self.machine, self.force_loop
         if machine.level == 0.0 or machine.reaction is _HOLD:
             return loop.release(step, self.sensing.measured)
@@ -82,10 +84,10 @@ class Axis(Native):
         level = machine.level if machine.fault is None else 0.0
         command = loop.command(step, level, target, self.demand.slope(level), self.sensing)
         if self.supervised:
-            self.supervisor.watch_command(step, command)
+            self.supervisor.watch_command(step, command, place)
         return command
 
-    def _record(self, row: list[float], reading: Reading, target: float) -> None:
+    def _record(self, row: list[float], reading: Reading, target: float, place: float) -> None:
         motion, demand, gains, lever = self.sensing.motion, self.demand, self.demand.gains, self.sensing.lever
         force = self.force_sign * lever * self.force_loop.force
         row += [
@@ -96,7 +98,7 @@ class Axis(Native):
             self.force_sign * lever * target,
             self.command,
             -force * motion.velocity,
-            demand.law.target(),
+            place,
             self.machine.code,
             1.0 if demand.saturated or self.force_loop.limiter.bound else 0.0,
             1.0 if demand.soft_stop.pressed else 0.0,

@@ -1,7 +1,7 @@
 """All the axes under one clock. Readings, orders and the time go in; commands and events come out."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from math import inf
+from math import inf, nan
 from typing import cast
 
 from ptoemu.controller.axis import Axis
@@ -19,11 +19,12 @@ class Controller(Native):
         """Each of `law_makers` builds another law for its axis."""
         self.axes, self._period, self._law_makers = axes, period, law_makers
         self.commands = [0.0] * len(axes)
+        self._numbered = list(enumerate(axes))
         self.events: list[Event] = []
         self.faulted = False
         self.inputs: dict[str, int] = {}  # the channels that laws may read, and where each is among the extras
         self._states = [State.IDLE] * len(axes)
-        self._time, self._next_order = -inf, inf
+        self._time, self._next_order = nan, inf
         self._schedule: list[Order] = []  # the next is last
         self._arrange(list(schedule))
 
@@ -84,13 +85,13 @@ class Controller(Native):
 
     def tick(self, time: float, readings: Sequence[Reading]) -> list[float]:
         """Sets `commands`, and returns a row: the time, and then each axis's channels."""
-        dt = time - self._time if self._time > -inf else self._period
+        dt = time - self._time if self._time == self._time else self._period
         self._time = time
         while self._next_order <= time:
             self.obey(time, self._schedule.pop())
             self._next_order = self._schedule[-1]["time"] if self._schedule else inf
         row = [time]
-        for index, axis in enumerate(self.axes):
+        for index, axis in self._numbered:
             axis.tick(time, dt, readings[index], row)
             self.commands[index] = axis.command
             if axis.log.events or axis.machine.state is not self._states[index]:

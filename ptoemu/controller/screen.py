@@ -65,7 +65,8 @@ class SpikeScreen(Screen):
         self._last += distance
 
     def passes(self, value: float, dt: float, gap: float) -> bool:
-        if abs(value - self._last) > self._jump and not abs(value - self._doubted) <= self._jump:
+        step = value - self._last
+        if (step > self._jump or step < -self._jump) and not abs(value - self._doubted) <= self._jump:
             self._doubted = value
             return False
         self._last, self._doubted = value, nan

@@ -52,7 +52,7 @@ class Supervisor(Native):
         *("_demand", "_late", "_limits", "_log", "_loop", "_machine", "_noted", "_sensing", "_stalled_at", "_time"),
         *("_at_stop", "_command", "_command_when_still", "_drift", "_drift_speed", "_drift_time", "_extreme"),
         *("_lagging", "_located", "_miss", "_missed", "_missing_since", "_not_following", "_reversals", "_side"),
-        *("_stuck_at", "_stuck_since", "_swings", "_too_fast", "_turned_at"),
+        *("_stuck_at", "_stuck_since", "_swings", "_tolerated", "_too_fast", "_turned_at"),
     )
 
     def __init__(
@@ -67,6 +67,7 @@ class Supervisor(Native):
         self._limits, self._sensing, self._demand, self._loop = limits, sensing, demand, loop
         self._machine, self._log = machine, log
         self._late = 1.5 * limits.period
+        self._tolerated = limits.force_tolerance**2  # a product is quicker to test than a call of abs
         self.reset()
 
     def reset(self) -> None:
@@ -187,15 +188,15 @@ class Supervisor(Native):
             self._remark("accelerometer", "The accelerometer gave no usable reading.")
 
     def _watch_force(self, dt: float, load_cell: Channel, measured: float, expected: float) -> None:
-        limits = self._limits
+        limits, error = self._limits, measured - expected
         if load_cell.lost_for:
             self._remark("force " + load_cell.trouble, f"The load cell gave {load_cell.trouble}.")
             if load_cell.lost_for > limits.longest_dropout + limits.period:
                 self._log.trip(f"The measured force is lost: the load cell gives {load_cell.trouble}.", Reaction.DAMP)
         elif load_cell.still_for > FROZEN_AFTER and load_cell.noisy:
             self._log.trip("The measured force is frozen: the load cell repeats one value.", Reaction.DAMP)
-        elif abs(measured - expected) > limits.force_tolerance + 0.5 * abs(expected):
-            miss, self._miss = self._miss, measured - expected
+        elif error * error > self._tolerated and abs(error) > limits.force_tolerance + 0.5 * abs(expected):
+            miss, self._miss = self._miss, error
             if self._not_following <= 0:
                 self._reversals, self._missing_since = 0, self._time
             elif miss * self._miss < 0:
@@ -217,9 +218,9 @@ class Supervisor(Native):
             f"{expected:.3g}. One of them is reversed, dead or wrongly scaled.\n{CHECK_ADVICE}"
         )
 
-    def watch_command(self, dt: float, command: float) -> None:
+    def watch_command(self, dt: float, command: float, target: float) -> None:
         """A swing is a turn of the command by more than the tolerance. Waves cannot make many in quick succession."""
-        self._command, limits, target = command, self._limits, self._demand.law.target()
+        self._command, limits = command, self._limits
         if target == target and self._machine.state is State.RUNNING:
             self._watch_servo(dt, self._sensing.linkage.travel(target), self._sensing.travel, self._demand.lawful)
         beyond = self._side * (command - self._extreme)
