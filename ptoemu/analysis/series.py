@@ -71,12 +71,12 @@ def dominant_hertz(step: float, values: Array) -> float:
     return float(weights @ np.arange(2, len(power) + 2) / weights.sum() / (len(values) * step))
 
 
-def velocity_of(time: Array, position: Array) -> Array:
+def velocity_of(time: Array, position: Array, hertz: float | None = None) -> Array:
     """With no lag: the steady state of a forward and backward Kalman smoother, applied to the spectrum."""
     count = round((time[-1] - time[0]) / max(np.median(np.diff(time)), (time[-1] - time[0]) / (4 * len(time)))) + 1
     even, step = np.linspace(time[0], time[-1], count, retstep=True)
     values = bridged(even, time, position)
-    if not (corner := SMOOTHED_ABOVE * dominant_hertz(step, values)) > 0:
+    if not (corner := SMOOTHED_ABOVE * (hertz or dominant_hertz(step, values))) > 0:
         return 0 * position
     # In overlapping pieces, so that a long log takes little memory. The smoother forgets well within the margin.
     margin, velocity = max(int(10 / (corner * step)), 1000), np.empty(count)

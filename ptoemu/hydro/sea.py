@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from ptoemu.errors import InputError, SettingError
 from ptoemu.hydro.water import GRAVITY, group_velocity
 from ptoemu.records.resample import read_signal
+from ptoemu.records.timebase import Timing
 from ptoemu.settings import NonNegative, Positive, Seed, Settings
 
 Array = NDArray[Any]
@@ -68,6 +69,8 @@ class SeaSettings(WaveSystem):
     file: str | None = None
     column: str | None = None
     quantity: Literal["elevation", "excitation"] = "elevation"
+    time_column: str | None = None
+    rate_hz: Positive | None = None
     gauge_x: float = 0.0
     time_scale: Positive = 1.0
     value_scale: float = 1.0
@@ -120,11 +123,13 @@ class SeaSettings(WaveSystem):
         """The step and the evenly spaced samples of a recorded sea, about their mean."""
         units = ("m",) if self.quantity == "elevation" else ("N", "N m")
         advice = f"Give sea.column the {self.quantity} in {units[0]}."
-        step, values, gap = read_signal(Path(self.file or ""), self.column or self.quantity, units, advice)
-        if gap * self.time_scale > max(LONGEST_GAP, 2.5 * step * self.time_scale) or len(values) < FEWEST_SAMPLES:
+        timing = Timing(self.time_column, self.rate_hz, "sea.time_column", "sea.rate_hz")
+        name, scales = self.column or self.quantity, (self.time_scale, self.value_scale)
+        step, values, gap = read_signal(Path(self.file or ""), name, units, advice, timing, scales)
+        if gap > max(LONGEST_GAP, 2.5 * step) or len(values) < FEWEST_SAMPLES:
             problem = f"has a gap of {gap:.3g} s" if len(values) >= FEWEST_SAMPLES else f"has {len(values)} samples"
             raise InputError(f"{self.file}: {problem}, so its waves are not known.\nGive a whole record.")
-        return step * self.time_scale, (values - values.mean()) * self.value_scale
+        return step, values - values.mean()
 
     def spectrum(self) -> "Spectrum":
         if self.kind == "record":

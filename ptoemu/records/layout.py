@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ptoemu.errors import InputError
 from ptoemu.records.cells import MISSING, NUMERIC, folded
-from ptoemu.records.units import split_heading, to_si
+from ptoemu.records.headings import are_units, find_heading, stated_units
+from ptoemu.records.units import split_heading
 
 SNIFFED_LINES = 400
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -25,6 +26,7 @@ class Parts:
     headings: list[str]
     units: list[str]
     rows: list[Row]
+    remarks: Sequence[str] = ()  # the other lines above the numbers
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -35,10 +37,10 @@ def _lines(text: str) -> list[tuple[int, str]]:
     return [(number, line) for number, line in lines if line.strip(' \t,;"') and not line.startswith("```")]
 
 
-def numeric_parts(path: Path, text: str) -> Parts:
+def numeric_parts(path: Path, text: str, delimiter: str | None) -> Parts:
     """For a table that is mostly numbers, whatever its columns are called."""
     lines = _lines(text)
-    delimiter, width = _dialect([line for _, line in lines[:SNIFFED_LINES]])
+    delimiter, width = _dialect([line for _, line in lines[:SNIFFED_LINES]], [delimiter])
     rows = [(number, _cells(line, delimiter)) for number, line in lines]
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells) and len(cells) > width / 2), None)
     if first is None:
@@ -46,20 +48,23 @@ def numeric_parts(path: Path, text: str) -> Parts:
     first = _past_numbered_titles(rows, first, width)
     if first > 1 and len(rows[first - 2][1]) == width and _is_spoilt_data(rows[first - 1][1]):
         first -= 1
-    headings, units = _heading(path, [cells for _, cells in rows[:first]], width)
+    headings, units, remarks = find_heading(path, lines[:first], rows[: first + SNIFFED_LINES], delimiter, width)
 
-    body = [row for row in rows[first:] if not _is_comment(row[1][0]) and row[1] != headings]
+    again = [headings, *(cells for _, cells in rows[:first] if not _is_data(cells))]
+    body = [row for row in rows[first:] if not _is_comment(row[1][0]) and row[1] not in again]
     while len(body) > 1 and (not _is_data(body[-1][1]) or body[-1][1][0].isalpha() > body[0][1][0].isalpha()):
         body.pop()  # a footer: totals, or a logger's closing words
     if len(body) > 1 and len(body[-1][1]) < min(width, len(body[-2][1])):
         body.pop()  # the logger stopped in mid-line, so the last number may be cut short too
-    return Parts(delimiter, headings, units, _squared(path, body, len(headings)))
+    return Parts(delimiter, headings, units, _squared(path, body, len(headings)), remarks)
 
 
 def _past_numbered_titles(rows: list[Row], first: int, width: int) -> int:
     """A date or a test's number above the heading is no part of the data."""
+    numbers = [sum(map(bool, map(NUMERIC.fullmatch, cells))) for _, cells in rows[first : first + 40]]
+    likely = [row for row, count in zip(rows[first:], numbers, strict=False) if count >= numbers[-1]]
     for index in range(first + 1, min(first + 30, len(rows) - 1)):
-        (_, cells), full = rows[index], [row for _, row in rows[first:index] if sum(map(bool, row)) >= width]
+        (_, cells), full = rows[index], [n for n, row in likely if n < rows[index][0] and sum(map(bool, row)) >= width]
         named = sum(bool(re.search(r"[^\W\d]", cell)) and not NUMERIC.fullmatch(cell) for cell in cells)
         if not full and named >= max(2, width - 1):
             return next((i for i in range(index, len(rows)) if _is_data(rows[i][1])), first)
@@ -80,7 +85,7 @@ def labelled_parts(path: Path, text: str, expected: Collection[str]) -> Parts | 
         return None
     headings, *_ = rows = [_cells(line, delimiter) for _, line in lines[index:]]
     headings[0] = headings[0].lstrip("#% ")
-    has_units = len(rows) > 1 and _are_units(rows[1]) and not any(map(NUMERIC.fullmatch, rows[1]))
+    has_units = len(rows) > 1 and are_units(rows[1]) and not any(map(NUMERIC.fullmatch, rows[1]))
     body = [(number, cells) for (number, _), cells in zip(lines[index:], rows, strict=True)][1 + has_units :]
     body = [row for row in body if not row[1][0].startswith("# ") and row[1] != headings]
     while len(body) > 1 and (folded(body[-1][1][0]) in ("total", "sum", "totals") or _is_remark(body[-1][1], headings)):
@@ -88,7 +93,7 @@ def labelled_parts(path: Path, text: str, expected: Collection[str]) -> Parts | 
     if not body:
         raise InputError(f"{path}: has a heading and no rows.\nAdd some.")
     return Parts(
-        delimiter, headings, _units(headings, rows[1] if has_units else []), _squared(path, body, len(headings))
+        delimiter, headings, stated_units(headings, [rows[1]] if has_units else []), _squared(path, body, len(headings))
     )
 
 
@@ -114,10 +119,10 @@ def _squared(path: Path, body: list[Row], width: int) -> list[Row]:
     return body
 
 
-def _dialect(lines: list[str]) -> tuple[str | None, int]:
+def _dialect(lines: list[str], delimiters: Sequence[str | None] = (*_DELIMITERS, None)) -> tuple[str | None, int]:
     """The delimiter that splits the most lines into equal rows of numbers. Ties go against the comma."""
     best: tuple[float, str | None, int, int] = (0, ",", 0, 0)
-    for delimiter in (*_DELIMITERS, None):
+    for delimiter in delimiters:
         split = [_cells(line, delimiter) for line in lines]
         widths = Counter(len(cells) for cells in split if len(cells) > 1 and _is_data(cells))
         for width, count in widths.most_common(1):
@@ -135,7 +140,7 @@ def _dialect(lines: list[str]) -> tuple[str | None, int]:
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: +[\[(][^\[\]()]*[\])])?', line.lstrip("#% "))]
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)] or [""]
     quoted = '"' in line
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if quoted else line.split(delimiter)
     return [cell.strip() for cell in cells]
@@ -154,28 +159,3 @@ def _is_data(cells: list[str]) -> bool:
 def _is_spoilt_data(cells: list[str]) -> bool:
     """A first row such as `about 0.1, 0`, which would otherwise pass for the heading."""
     return any(map(NUMERIC.fullmatch, cells)) and all(re.search(r"(^|[\s~<>])(-?[\d.]+|-?inf)$", c) for c in cells)
-
-
-def _heading(path: Path, above: list[list[str]], width: int) -> tuple[list[str], list[str]]:
-    above = [
-        cells
-        for cells in above
-        if len(cells) >= max(min(2, width), width - 1) and not all(set(c) <= set("-=") for c in cells)
-    ]
-    if not above:
-        raise InputError(f"{path}: has no heading row above its {width} columns of numbers.\nAdd one that names them.")
-    has_units = len(above) > 1 and _are_units(above[-1])
-    headings = [heading.lstrip("#% ") for heading in above[-2 if has_units else -1]]
-    return headings, _units(headings, above[-1] if has_units else [])
-
-
-def _are_units(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell]
-    return 2 * sum(
-        (to_si(cell) is not None and cell.lower() != "t") or cell[0] in "[(" or cell in ("-", "%") for cell in filled
-    ) >= len(filled)
-
-
-def _units(headings: list[str], below: list[str]) -> list[str]:
-    written = below + [""] * len(headings)
-    return [split_heading(h)[1] or unit.strip("[]()-") for h, unit in zip(headings, written, strict=False)]

@@ -1,7 +1,9 @@
 """A MATLAB file as a table: its vectors are the columns, and those in a struct bear its name too."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +11,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError
+from ptoemu.records.cells import names_the_time
+from ptoemu.records.columns import Table
 from ptoemu.records.files import check_file
+from ptoemu.records.formats.channels import Channel, table_of
+from ptoemu.records.formats.mat_files import Unreadable, load_variables
+from ptoemu.records.formats.rates import stated_rate
+from ptoemu.records.headings import stated_units
 
 MOST_COLUMNS = 256  # of one matrix
+_VALUES, _UNITS, _LABELS = ("data", "value", "values"), ("unit", "units"), ("label", "name")
+_NAME_LISTS = ("names", "labels", "channels", "channel_names", "columns", "headers", "colheaders")
+_TO_SAVE = {
+    "timeseries": "time = {0}.Time; values = {0}.Data; save('log.mat', 'time', 'values')",
+    "table": "s = table2struct({0}, 'ToScalar', true); save('log.mat', '-struct', 's')",
+    "timetable": "writetimetable({0}, 'log.csv')",
+    "duration": "{0} = seconds({0}); save('log.mat')",
+    "datetime": "{0} = seconds({0} - {0}(1)); save('log.mat')",
+}
+
+Scope = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Vector:
+    scope: str  # the structs that hold it, each with its dot
+    name: str
+    unit: str
+    values: NDArray[Any]
+    matrix: str = ""  # that it is a column of
 
 
 def is_matlab(path: Path) -> bool:
@@ -24,51 +52,135 @@ def is_matlab(path: Path) -> bool:
     return (start.startswith(b"MATLAB") and start[126:] in (b"IM", b"MI")) or path.suffix.lower() == ".mat"
 
 
-def matlab_columns(path: Path) -> tuple[list[str], list[str], NDArray[np.float64]]:
-    """Headings, units and numbers. A struct called `units` gives the units, as in our own export."""
-    try:
-        variables = _variables(path)
-    except Exception as error:  # the readers raise a dozen kinds for a damaged file
-        raise InputError(f"{path}: cannot be read as a MATLAB file ({error}).\nSave it again with save -v7.") from None
-    vectors = dict(_vectors(variables, ""))
+def matlab_table(path: Path) -> Table:
+    scopes = dict(_scopes(load_variables(path), ""))
+    named = [(prefix, name, value) for prefix, scope in scopes.items() for name, value in scope.items()]
+    left_out = {
+        prefix + name: _how_to_save(prefix + name, v.kind) for prefix, name, v in named if type(v) is Unreadable
+    }
+    vectors = [each for prefix, scope in scopes.items() for each in _vectors(prefix, scope, left_out)]
     if not vectors:
-        way_out = "Save plain arrays or a struct of them. Tables and timeseries can only be read by MATLAB."
-        raise InputError(f"{path}: holds no vectors of numbers.\n{way_out}")
-    length = max(Counter(map(len, vectors.values())).items(), key=lambda pair: (min(pair[1], 2), pair[0]))[0]
-    names = [name for name, values in vectors.items() if len(values) == length]
-    ends = [name.rpartition(".")[2] for name in names]
-    headings, units = ends if len(set(ends)) == len(ends) else names, variables.get("units")
-    units = units if isinstance(units, Mapping) else {}
-    written = [unit if isinstance(unit := units.get(end.partition(":")[0]), str) else "" for end in ends]
-    return headings, written, np.column_stack([vectors[name] for name in names]).astype(float)
+        name, reason = next(iter(left_out.items()), ("", ""))
+        usual = "holds no vectors of numbers.\nSave plain arrays, or a struct of them."
+        raise InputError(f'{path}: "{name}" {reason}' if name else f"{path}: {usual}")
+    clocks = [_clock_of(each, vectors) for each in vectors]
+    lengths = Counter(len(each.values) for each in vectors)
+    length = max(lengths, key=lambda each: (min(lengths[each], 2), each))
+    # Structs that each have their own time may differ in length.
+    apart = len({len(each.values) for each in clocks if each and not each.matrix}) > 1
+    kept = [n for n, each in enumerate(vectors) if len(each.values) == length or (apart and clocks[n])]
+    for each in (each for n, each in enumerate(vectors) if n not in kept):
+        way_out = "Save the columns that belong together by themselves."
+        left_out[each.scope + (each.matrix or each.name)] = (
+            f"has {len(each.values)} rows, and others {length}.\n{way_out}"
+        )
+    short = Counter(vectors[n].name for n in kept)
+    channels = [Channel(v.name, v.unit, v.values, alias=v.scope + v.name) for v in (vectors[n] for n in kept)]
+    if max(short.values()) > 1:
+        channels = [replace(each, name=each.alias, alias=each.name) for each in channels]
+    places = {id(vectors[n]): place for place, n in enumerate(kept)}
+    texts = [
+        (name, _texts(value)) for _, name, value in named if re.search("unit|info|note|comment|readme", name, re.I)
+    ]
+    return replace(
+        table_of(path, channels),
+        clocks={place: places[id(clocks[n])] for place, n in enumerate(kept) if clocks[n] not in (None, vectors[n])},
+        rate=stated_rate((name, value) for _, name, value in named),
+        remarks=[f"{name}: {', '.join(words)}" for name, words in texts if words and not _is_of_one(name, scopes)],
+        left_out=left_out,
+    )
 
 
-def _variables(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    try:
-        return {name: value for name, value in loadmat(path, simplify_cells=True).items() if name[:2] != "__"}
-    except NotImplementedError:  # version 7.3, which is HDF5
-        import netCDF4
-
-        with netCDF4.Dataset(path) as data:
-            data.set_auto_mask(False)
-            return _from_hdf5(data)
+def _how_to_save(name: str, kind: str) -> str:
+    way_out = f"Save plain arrays: {_TO_SAVE[kind].format(name)}" if kind in _TO_SAVE else "Save its numbers as arrays"
+    return f"is a {kind}, which only MATLAB can read.\n{way_out}."
 
 
-def _from_hdf5(group: Any) -> dict[str, Any]:
-    found = {name: _from_hdf5(each) for name, each in group.groups.items() if name[0] != "#"}
-    numeric = {name: each for name, each in group.variables.items() if getattr(each, "MATLAB_class", "") != "char"}
-    return found | {name: np.squeeze(each[:]).T for name, each in numeric.items()}
+def _texts(value: Any) -> list[str]:
+    """Of a text, or of a cell array of them."""
+    if isinstance(value, str):
+        return [value.strip()]
+    listed = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.kind in "OU" and value.ndim == 1)
+    texts = [each.strip() if isinstance(each, str) else "" for each in value] if listed else []
+    return texts if any(texts) else []
 
 
-def _vectors(variables: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, NDArray[Any]]]:
-    for name, value in variables.items():
-        if isinstance(value, Mapping):
-            yield from _vectors(value, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size > 1:
-            if value.ndim == 1:
-                yield prefix + name, value
-            elif value.ndim == 2 and min(value.shape) <= MOST_COLUMNS:
-                columns = value.T if len(value) >= value.shape[1] else value
-                yield from ((f"{prefix}{name}:{index}", each) for index, each in enumerate(columns, 1))
+def _field(scope: Scope, names: tuple[str, ...]) -> Any:
+    return next((value for name, value in scope.items() if name.lower() in names), None)
+
+
+def _scopes(scope: Scope, prefix: str) -> Iterator[tuple[str, Scope]]:
+    """A struct of one signal, with its values and its unit or label, is put in its parent as a vector and a unit."""
+    own, inner = dict[str, Any](), dict[str, Scope]()
+    for name, value in scope.items():
+        several = isinstance(value, list) and len(value) > 0 and all(isinstance(each, Mapping) for each in value)
+        for number, each in enumerate(value, 1) if several else [(0, value)]:
+            key = f"{name}{number or ''}"
+            if not isinstance(each, Mapping):
+                own[key] = each
+            elif _is_one_signal(each) and (labels := _texts(_field(each, _LABELS)) or _field(each, _UNITS) is not None):
+                key = labels[0] if isinstance(labels, list) and (several or name == "signals") else key
+                key = key if key not in own else f"{name}{number}"
+                own |= {key: _field(each, _VALUES), f"{key}_unit": _field(each, _UNITS)}
+            else:
+                own[key] = inner[key] = each
+    yield prefix, own
+    for name, each in inner.items():
+        yield from _scopes(each, f"{prefix}{name}.")
+
+
+def _is_one_signal(struct: Scope) -> bool:
+    vectors = [name for name, value in struct.items() if _is_numbers(value) and name != "dimensions"]
+    return len(vectors) == 1 and vectors[0].lower() in _VALUES and stated_rate(struct.items()) is None
+
+
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiubc" and value.size > 1
+
+
+def _vectors(prefix: str, scope: Scope, left_out: dict[str, str]) -> Iterator[_Vector]:
+    arrays = {name: value for name, value in scope.items() if _is_numbers(value)}
+    for name, value in arrays.items():
+        if value.ndim > 2 or (value.ndim == 2 and min(value.shape) > MOST_COLUMNS):
+            left_out[prefix + name] = f"is {' by '.join(map(str, value.shape))}.\nSave the vectors that you mean."
+            continue
+        columns = [value] if value.ndim == 1 else list(value.T if len(value) >= value.shape[1] else value)
+        numbered = [f"{name}:{n + 1}" for n in range(len(columns))] if value.ndim == 2 else [name]
+        labels = _texts(_field(scope, _NAME_LISTS)) if value.ndim == 2 else []
+        alone = sum(each.shape == value.shape or each.ndim == 2 for each in arrays.values()) == 1
+        labels = labels if len(labels) == len(columns) and alone else numbered
+        units = _units(scope, name, len(columns), alone or name.lower() in _VALUES)
+        for label, unit, column in zip(labels, units, columns, strict=True):
+            unit = stated_units([label], [[unit]])[0]
+            if column.dtype.kind == "c":
+                left_out[prefix + label] = f"is complex.\nName {label}_real or {label}_imag."
+                yield _Vector(prefix, f"{label}_real", unit, column.real)
+                yield _Vector(prefix, f"{label}_imag", unit, column.imag)
+            else:
+                yield _Vector(prefix, label, unit, column, name if value.ndim == 2 else "")
+
+
+def _units(scope: Scope, name: str, count: int, alone: bool) -> list[str]:
+    """From `x_unit`, from `units.x` as in our own export, or from a `units` that can be of nothing else."""
+    shared = _field(scope, _UNITS)
+    own = _field(scope, tuple(f"{name}{gap}{unit}".lower() for gap in ("_", "") for unit in _UNITS))
+    found = _texts(own) or _texts(shared.get(name) if isinstance(shared, Mapping) else shared if alone else None)
+    return found if len(found) == count else found * count if len(found) == 1 else [""] * count
+
+
+def _clock_of(vector: _Vector, vectors: list[_Vector]) -> _Vector | None:
+    """The time in its own struct or the nearest above, or else its matrix's first column if that rises."""
+    alike = [each for each in vectors if len(each.values) == len(vector.values) and vector.scope.startswith(each.scope)]
+    if times := [each for each in alike if names_the_time(each.name)]:
+        nearest = [each for each in times if len(each.scope) == max(len(other.scope) for other in times)]
+        return nearest[0] if len(nearest) == 1 else None
+    first = next(each for each in alike if (each.scope, each.matrix) == (vector.scope, vector.matrix))
+    steps = np.diff(first.values.astype(float))
+    rising = vector.matrix and first.name == f"{vector.matrix}:1" and len(steps) > 3 and steps.min() > 0
+    return first if rising and not (steps == 1).all() else None  # or it counts the samples
+
+
+def _is_of_one(name: str, scopes: Mapping[str, Scope]) -> bool:
+    """Whether it is the unit of one variable, and so says nothing of the others."""
+    stem = re.sub("_?units?$", "", name, flags=re.IGNORECASE)
+    return stem != name and any(stem in scope for scope in scopes.values())

@@ -14,10 +14,13 @@ from ptoemu.records.layout import Row, grid_rows
 from ptoemu.records.matlab import is_matlab
 from ptoemu.records.occurrence import as_shares
 from ptoemu.records.tables import read_table, table_text
+from ptoemu.records.units import bare_name, to_si
 
 HEIGHTS = ("height", "hm0", "hs", "h", "wave height", "significant wave height", "sea.height")
 PEAK_PERIODS = ("period", "tp", "t", "peak period", "wave period", "sea.period")
-OCCURRENCES = ("occurrence", "probability", "weight", "jpd", "hours")
+OCCURRENCES: tuple[str, ...] = ("occurrence", "probability", "weight", "jpd", "hours")
+OCCURRENCES += ("occurrences", "probabilities", "prob", "weights", "weighting", "share", "frequency of occurrence")
+_TALLIES = {"hours": "h", "hours per year": "h", "count": "counts", "counts": "counts", "percent": "%"}
 OVER_TP = {"tp": 1.0, "te": 0.8572, "tz": 0.7104}  # in a Bretschneider sea
 _KINDS = {"tp": r"\bt_?p\b|peak", "te": r"\bt_?e\b|energy period", "tz": r"\bt_?(z|02|m02)\b|zero|average period"}
 _GRID_UNITS = {
@@ -52,11 +55,11 @@ class Grid:
 
 def read_scatter(path: Path) -> Scatter:
     rows = [] if is_matlab(path) else grid_rows(table_text(path))
-    words = {re.sub(r"\s*[\[(].*", "", cell).lower() for _, cells in rows[:50] for cell in cells}
-    if not rows or (words & set(OCCURRENCES) and words & set(HEIGHTS) and words & {*PEAK_PERIODS, "te", "tz"}):
-        table = read_table(path, OCCURRENCES)
-        period, often = table.named(*PEAK_PERIODS, "te", "tz"), table.column(table.named(*OCCURRENCES))
-        unit = often.unit or ("h" if often.heading.lower().startswith("hours") else "")
+    words = {bare_name(cell).lower().replace("_", " ") for _, cells in rows[:50] for cell in cells}
+    if not rows or (words & {*OCCURRENCES, *_TALLIES} and words & set(HEIGHTS) and words & {*PEAK_PERIODS, "te", "tz"}):
+        table = read_table(path, [*OCCURRENCES, *_TALLIES])
+        period, often = table.named(*PEAK_PERIODS, "te", "tz"), table.column(table.named(*OCCURRENCES, *_TALLIES))
+        unit = often.unit or _TALLIES.get(often.heading.lower().replace("_", " "), "")
         heights, periods = table.filled(table.named(*HEIGHTS), "m"), table.filled(period, "s")
         kind = period if period in OVER_TP else "tp" if period == "peak period" else None
         return Scatter(heights, periods, as_shares(np.nan_to_num(often.values), unit, path), kind)
@@ -110,4 +113,6 @@ def _grid(path: Path, rows: list[Row]) -> Grid:
     heights, periods, values = np.transpose(found)
     if re.match(r"\s*t_?[pez]\b.*[\\/].*\bh", rows[top][1][left].lower()):  # its corner says that it is turned
         heights, periods = periods, heights
+    if stated := re.search(r"\b(?:h_?s|h_?m0|heights?)\W+(?:in )?(mm|cm|ft|feet)\b", about, re.IGNORECASE):
+        heights = heights * (to_si(stated[1]) or ("m", 1.0))[1]
     return Grid(heights, periods, values, kinds[0] if len(kinds) == 1 else None, about)

@@ -6,15 +6,15 @@ from math import pi
 
 _DEGREE = pi / 180
 _FACTORS: dict[str, dict[str, float]] = {
-    "s": {"s": 1, "sec": 1, "secs": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60},
+    "s": {"s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60},
     "m": {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": 0.0254, "ft": 0.3048},
-    "m/s": {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3},
+    "m/s": {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "in/s": 0.0254, "ft/s": 0.3048},
     "m/s2": {"m/s2": 1, "m/s/s": 1, "ms-2": 1, "cm/s2": 1e-2, "mm/s2": 1e-3, "g": 9.80665, "mg": 9.80665e-3},
-    "rad": {"rad": 1, "radians": 1, "mrad": 1e-3, "deg": _DEGREE, "degrees": _DEGREE, "°": _DEGREE},
+    "rad": {"rad": 1, "mrad": 1e-3, "deg": _DEGREE, "°": _DEGREE},
     "rad/s": {"rad/s": 1, "deg/s": _DEGREE, "°/s": _DEGREE, "rpm": pi / 30, "hz": 2 * pi},
     "rad/s2": {"rad/s2": 1, "deg/s2": _DEGREE, "°/s2": _DEGREE},
     "N": {"n": 1, "kn": 1e3, "mN": 1e-3, "MN": 1e6, "kgf": 9.80665, "lbf": 4.448222},
-    "N m": {"nm": 1, "knm": 1e3, "nmm": 1e-3, "mNm": 1e-3, "MNm": 1e6},
+    "N m": {"nm": 1, "knm": 1e3, "nmm": 1e-3, "mNm": 1e-3, "MNm": 1e6, "ncm": 1e-2},
     "N s/m": {"ns/m": 1, "n/m/s": 1, "kg/s": 1, "kns/m": 1e3, "kn/m/s": 1e3, "MNs/m": 1e6, "ns/mm": 1e3},
     "N/m": {"n/m": 1, "kn/m": 1e3, "MN/m": 1e6, "n/mm": 1e3},
     "N m s/rad": {"nms/rad": 1, "nms": 1, "nm/rad/s": 1, "knms/rad": 1e3, "MNms/rad": 1e6, "nms/deg": 1 / _DEGREE},
@@ -29,23 +29,59 @@ _FACTORS: dict[str, dict[str, float]] = {
     "V": {"v": 1, "mv": 1e-3},
 }
 _BY_SPELLING = {spelling: (si, factor) for si, table in _FACTORS.items() for spelling, factor in table.items()}
-_BRACKETED = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]\s*")
-_SUFFIX = re.compile(r"(.+?)[\s_/]+(ms|us|[mc]m(?:/s)?|kNm?|deg(?:/s)?|rpm|[kh]Pa|m?bar|kW|l/s|l/min)", re.IGNORECASE)
+_PREFIXES = {"kilo": "k", "centi": "c", "milli": "m", "micro": "u", "nano": "n"}
+_NAMES = {"met(?:er|re)": "m", "sec(?:ond)?": "s", "newton": "N", "volt": "V", "pascal": "Pa", "watt": "W"}
+_NAMES |= {"deg(?:ree)?": "deg", "rad(?:ian)?": "rad", "min(?:ute)?": "min", "inch(?:es)?": "in", "f(?:ee|oo)t": "ft"}
+_IN_FULL = [(re.compile(f"{name}s?", re.I), symbol) for name, symbol in (_NAMES | _PREFIXES).items()]
+_BRACKETED = re.compile(r"(.*?)\s*[\[({<]([^\[\](){}<>]*)[\])}>]\s*")
+_INSIDE = re.compile(r"[\[(]([^\[\]()]{2,})[\])]")
+_MULTIPLES = (
+    r"[mun\u00b5\u03bc]s(?:ec)?|[mcu\u00b5\u03bc]m(?:[/_]s(?:\^?2)?)?|kN[ -]?m|kN|(?-i:[mM]Nm?)|Nmm|mV|lbf|kgf|ft|feet"
+    r"|inch(?:es)?|deg(?:rees)?(?:[/_]s)?|mrad|rpm|[khM]Pa|m?bar|psi|kW|l[/_]s|l[/_]min|minutes"
+    r"|(?:milli|micro|nano|centi|kilo)[a-z]+"
+)
+_SUFFIX = re.compile(rf".+?(?:[\s_/,:-]+|(?-i:(?<=[a-z]{{3}})(?=[A-Z])))({_MULTIPLES})", re.IGNORECASE)
+NO_UNIT = ("", "1", "-")
 
 
 def to_si(unit: str) -> tuple[str, float] | None:
     """The SI unit and the factor that converts to it, or None for a unit that is not known."""
-    spelling = re.sub(r"[\s^*·.\[\]()]", "", unicodedata.normalize("NFKC", unit)).replace("\u03bc", "u")
+    spelling = unicodedata.normalize("NFKC", unit).replace("\u03bc", "u").replace("_", "/")
+    if len(spelling) > 3:
+        for name, symbol in _IN_FULL:
+            spelling = name.sub(symbol, spelling)
+    spelling = re.sub(r"[\s^*·.\[\]()]|-(?!\d)", "", spelling)
     return _BY_SPELLING.get(spelling) or _BY_SPELLING.get(spelling.lower())  # case matters only for milli and mega
 
 
+def same_unit(one: str, other: str) -> bool:
+    return (to_si(one) or one.lower()) == (to_si(other) or other.lower())
+
+
 def unit_in_name(heading: str) -> str:
-    """As in `Time_ms` or `Force / kN`. Only multiples count, since `x_in` or `F_n` may mean anything."""
-    match = _SUFFIX.fullmatch(heading.strip())
-    return match[2] if match else ""
+    """As in `Time_ms`, `Force / kN` or `Heave [mm] raw`. Only multiples count: `x_in` or `F_n` may mean anything."""
+    if (match := _SUFFIX.fullmatch(heading.strip())) and to_si(match[1]):
+        return match[1]
+    return next((each for each in _INSIDE.findall(split_heading(heading)[0]) if to_si(each)), "")
 
 
 def split_heading(heading: str) -> tuple[str, str]:
     """`Heave [mm]` gives `Heave` and `mm`."""
     match = _BRACKETED.fullmatch(heading)
     return (match[1], match[2].strip()) if match else (heading, "")
+
+
+def bare_name(heading: str) -> str:
+    """Without its unit, wherever that stands."""
+    name = split_heading(heading)[0]
+    if (unit := unit_in_name(name)) and not name.endswith(unit):
+        return re.sub(rf"[\[(]{re.escape(unit)}[\])]", "", name)
+    return re.sub(r"([\s_]+in)?[\s_/,:-]*$", "", name.removesuffix(unit)) if unit else name
+
+
+def multiples_in(remark: str, name: str) -> list[str]:
+    """What a line such as `All lengths in mm` may be saying of the column `name`. `Height 40 mm` says nothing."""
+    about_it = re.search(rf"unit|\b{re.escape(name)}\b", remark, re.IGNORECASE) if len(name) > 1 else "unit" in remark
+    lead = r"(?<![\w/])" if about_it else r"\bin +[\[(]?"
+    without_figures = re.sub(r"\b\d[\d.,]*\s*[^\W\d]+|[\[(]\w+[\])]\W*\d", " ", remark)
+    return re.findall(rf"{lead}({_MULTIPLES})(?![\w/])", without_figures, re.IGNORECASE)

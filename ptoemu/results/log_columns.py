@@ -3,14 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ptoemu.analysis.series import Array
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import folded
-from ptoemu.records.tables import Table
-from ptoemu.records.units import split_heading
+from ptoemu.records.tables import Column, Table, read_table
+from ptoemu.records.timebase import Timing, on_one_clock
+from ptoemu.records.units import bare_name
 
 UNITS = {
     "force": ("N", "N m"),
@@ -43,6 +45,32 @@ class Mapped:
     assumed: bool  # its unit
 
 
+@dataclass(frozen=True)
+class LogColumns:
+    time: Array
+    columns: list[Mapped]
+    time_assumed: str | None  # the heading of a time that has no unit
+    tracked: bool  # a missing sample is a frame that a camera lost
+    notes: list[str]
+
+
+def read_log(path: Path, pairs: Sequence[str], rate: float | None) -> LogColumns:
+    (time, maps), table = split_maps(pairs), read_table(path)
+    maps = maps or _plain_maps(table)
+    read = {each: _column(table, each[0], each[2]) for each in maps if not _is_a_fixed_head(table, each[0], each[2])}
+    timed = on_one_clock(table, list(read.values()), Timing(time, rate))
+    found, columns = dict(zip(read, timed.columns, strict=True)), []
+    for name, owner, heading in maps:
+        if (column := found.get((name, owner, heading))) is None:
+            column = Column(f"{heading} m", np.full(len(timed.time), float(heading)), "m")
+        values, unit = np.where(np.isinf(column.values), np.nan, column.values), column.unit or _TURNING.get(name, "")
+        columns.append(Mapped(ALIASES.get(name, name), owner, column.heading, unit, values, not column.unit))
+    notes = timed.notes
+    if assumed := [each.heading for each in columns if each.assumed] + ([] if timed.clock.unit else ["the time"]):
+        notes.append(f"No unit is given for {', '.join(assumed)}, so SI was taken.")
+    return LogColumns(timed.time, columns, None if timed.clock.unit else timed.clock.heading, table.tracked, notes)
+
+
 def split_maps(pairs: Sequence[str]) -> tuple[str | None, list[tuple[str, str, str]]]:
     """The time's column, and each channel with its owner and column. A channel given again is the next PTO's."""
     time, found = None, list[tuple[str, str, str]]()
@@ -65,30 +93,28 @@ def split_maps(pairs: Sequence[str]) -> tuple[str | None, list[tuple[str, str, s
     return time, found
 
 
-def mapped_columns(table: Table, maps: list[tuple[str, str, str]]) -> list[Mapped]:
+def _plain_maps(table: Table) -> list[tuple[str, str, str]]:
     """With no map, columns that bear a channel's name, or a wave gauge's, are taken."""
+    plain = {ALIASES.get(n, n): n for n in _NAMES if n not in _ONLY_IF_MAPPED and table.find(n) is not None}
+    gauges = [each for each in table.headings if _GAUGE.fullmatch(folded(bare_name(each)))]
+    maps = [(name, "1", name) for name in plain.values()]
+    maps += [("elevation", str(n), each) for n, each in enumerate(gauges, 1 + ("elevation" in plain))]
+    # Of a force and a motion, one may be an object that cannot be read. The power would then be missing, unexplained.
+    unread = {ALIASES.get(name.lower(), name.lower()): name for name in table.left_out}
+    for needed in (["force"], ["velocity", "position"]):
+        if not plain.keys() & set(needed) and (name := next(filter(None, map(unread.get, needed)), None)):
+            raise InputError(f'{table.path}: "{name}" {table.left_out[name]}')
     if not maps:
-        plain = {ALIASES.get(n, n): n for n in _NAMES if n not in _ONLY_IF_MAPPED and table.find(n) is not None}
-        gauges = [each for each in table.headings if _GAUGE.fullmatch(folded(split_heading(each)[0]))]
-        maps = [(name, "1", name) for name in plain.values()]
-        maps += [("elevation", str(n), each) for n, each in enumerate(gauges, 1 + ("elevation" in plain))]
-    if not maps:
-        headings = ", ".join(filter(None, table.headings))
-        raise InputError(
-            f"{table.path}: no column is named.\nAdd --map force=COLUMN --map velocity=COLUMN. It has: {headings}."
-        )
-    return [_mapped(table, *each) for each in maps]
+        way_out = f"Add --map force=COLUMN --map velocity=COLUMN. {table.choices()}"
+        raise InputError(f"{table.path}: no column is named.\n{way_out}")
+    return maps
 
 
-def _mapped(table: Table, name: str, owner: str, heading: str) -> Mapped:
-    channel = ALIASES.get(name, name)
-    if channel == "head" and table.find(heading) is None and re.fullmatch(r"\d*\.?\d+", heading):
-        return Mapped(channel, owner, f"{heading} m", "m", np.full(len(table.lines), float(heading)), False)
-    column, units = table.column(heading), UNITS[channel]
-    if column.unit not in ("", *units):
-        way_out = (
-            f"Give {name} a column in {' or '.join(units)}, or in a multiple of that; calibrate raw readings first."
-        )
-        raise InputError(f'{table.path}: "{column.heading}" is in {column.unit}.\n{way_out}')
-    values = np.where(np.isinf(column.values), np.nan, column.values)
-    return Mapped(channel, owner, column.heading, column.unit or _TURNING.get(name, ""), values, not column.unit)
+def _is_a_fixed_head(table: Table, name: str, heading: str) -> bool:
+    return name == "head" and table.find(heading) is None and bool(re.fullmatch(r"\d*\.?\d+", heading))
+
+
+def _column(table: Table, name: str, heading: str) -> Column:
+    units = UNITS[ALIASES.get(name, name)]
+    advice = f"Give {name} a column in {' or '.join(units)}, or in a multiple of that; calibrate raw readings first."
+    return table.measured(heading, units, advice)

@@ -1,7 +1,7 @@
 """The power, the waves and the checks of a table from any acquisition system."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf, nan
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from ptoemu.analysis.fidelity import ImpedanceFit, RmsError
 from ptoemu.analysis.power import PowerTally
 from ptoemu.analysis.series import Array, active_span, bridged, dominant_hertz, velocity_of
+from ptoemu.analysis.smoother import pace_of, stretches
 from ptoemu.controller.settings.linkage import SLIDING, TURNING, Units
 from ptoemu.errors import InputError, suggest
 from ptoemu.hydro.scaling import Froude
@@ -18,9 +19,9 @@ from ptoemu.hydro.sea import SeaSettings
 from ptoemu.hydro.water import GRAVITY
 from ptoemu.records.folder import plain
 from ptoemu.records.netcdf import FORMAT, MemoryRecord
-from ptoemu.records.tables import read_table
 from ptoemu.results.data_checks import Subject, Watched, check_record, end_stops, force_tracking, unscreened
-from ptoemu.results.log_columns import UNITS, Mapped, mapped_columns, split_maps
+from ptoemu.results.log_checks import check_time_unit, lost_frames, velocity_warning
+from ptoemu.results.log_columns import UNITS, Mapped, read_log
 from ptoemu.results.summary import power_figures
 from ptoemu.rig import scales
 
@@ -42,6 +43,7 @@ class LogOptions:
     sea: SeaSettings = field(default_factory=SeaSettings)  # the target, and the water
     scale: float | None = None
     thresholds: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    rate: float | None = None  # in Hz, of a table with no time
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ def _pto(path: Path, name: str, time: Array, own: Mapping[str, Mapped], options:
             )
             raise InputError(f"{path}: {cause}.\nPair a force with a travel, or a torque with an angle.")
         derived = motion.channel == "position"
-        velocity = velocity_of(time, _unwrapped(motion)) if derived else motion.values
+        velocity = _rate_of(time, motion, own["force"]) if derived else motion.values
         words = f'"{own["force"].heading}" x {"the rate of " * derived}"{motion.heading}"'
         return Pto(
             name, words, own["force"].values * velocity, -1.0, own, velocity, TURNING if True in turning else SLIDING
@@ -100,12 +102,14 @@ def _is_steady(column: Mapped) -> bool:
     return column.channel in ("velocity", "pressure") and len(known) > 0 and bool(abs(known.mean()) > 3 * known.std())
 
 
-def _unwrapped(position: Mapped) -> Array:
-    """An encoder may count round and round."""
+def _rate_of(time: Array, position: Mapped, force: Mapped) -> Array:
     values, known = position.values.copy(), np.isfinite(position.values)
-    if position.unit == "rad":
+    if position.unit == "rad":  # an encoder may count round and round
         values[known] = np.unwrap(values[known])
-    return values
+    velocity, hertz = np.full(len(time), np.nan), pace_of(time, values, force.values)
+    for part in (part for part in stretches(time) if part.stop - part.start >= 4):
+        velocity[part] = velocity_of(time[part], values[part], hertz)
+    return velocity
 
 
 def _window(time: Array, columns: list[Mapped], options: LogOptions, warnings: list[str]) -> tuple[float, float, float]:
@@ -123,7 +127,10 @@ def _window(time: Array, columns: list[Mapped], options: LogOptions, warnings: l
         raise InputError(
             f"--start and --end leave no samples.\nThe table runs from 0 to {time[-1]:g} s, counted from its first row."
         )
+    inside = time[(time >= start) & (time < end)]
     hertz = dominant_hertz(float(step), values[(even >= start) & (even < end)])
+    if len(stretches(inside)) > 1:  # a pause would pass for the slowest wave
+        hertz = pace_of(inside, np.interp(inside, even, values))
     return float(start), float(min(end, time[-1] + np.median(np.diff(time)))), 1 / hertz if hertz > 0 else 1.0
 
 
@@ -171,14 +178,8 @@ def _axis(pto: Pto, sign: float, used: Array, seconds: Array, tally: PowerTally)
 def analyse_log(path: Path, options: LogOptions) -> Log:
     if options.absorbing and options.absorbing not in SIGNS:
         raise InputError(f'--absorbing "{options.absorbing}" is not a sign.\n{suggest(options.absorbing, SIGNS)}')
-    (time_column, maps), table = split_maps(options.maps), read_table(path).with_units_in_names()
-    time, columns = table.time(time_column), mapped_columns(table, maps)
-    timed = np.isfinite(time)
-    time, columns = time[timed], [replace(each, values=each.values[timed]) for each in columns]
-    warnings = [f"{(~timed).sum()} rows have no time, and were left out."] if not timed.all() else []
-    assumed = [each.heading for each in columns if each.assumed]
-    if assumed := assumed + ([] if table.time_has_unit(time_column) else ["the time"]):
-        warnings.append(f"No unit is given for {', '.join(assumed)}, so SI was taken.")
+    log = read_log(path, options.maps, options.rate)
+    time, columns, warnings = log.time, log.columns, log.notes
     owners = list(dict.fromkeys(each.owner for each in columns if each.channel in _OF_A_PTO))
     by_owner = {owner: {each.channel: each for each in columns if each.owner == owner} for owner in owners}
     ptos = [pto for owner, own in by_owner.items() if (pto := _pto(path, owner, time, own, options))]
@@ -191,7 +192,9 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
         warnings.append("No columns make a power, so none is given.")
 
     (start, end, period), step = _window(time, columns, options, warnings), float(np.median(np.diff(time)))
-    used, seconds = (time >= start) & (time < end), np.minimum(np.gradient(time), 5 * step)
+    check_time_unit(path, log, step, period)
+    used, seconds = (time >= start) & (time < end), np.gradient(time)
+    seconds[seconds > 5 * step] = step  # nothing is known of a gap
     block, signs = max(1, round(period / 100 / step)), [_sign(pto, used, options, warnings) for pto in ptos]
     if len({sign for sign, pto in zip(signs, ptos, strict=True) if pto.velocity is not None}) > 1:
         warnings.append("The PTOs were given opposite signs. If one of them puts power in, add --absorbing.")
@@ -199,6 +202,9 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
         raise InputError(
             f"{path}: the pressure is far from zero throughout.\nGive an orifice's drop, not absolute pressure."
         )
+    for pto in (pto for pto in ptos if pto.columns.keys() >= {"force", "velocity", "position"}):
+        derived = _rate_of(time, pto.columns["position"], pto.columns["force"])
+        warnings += velocity_warning(pto.columns, derived, used)
     tallies, total = [PowerTally(options.efficiency, block) for _ in ptos], PowerTally(options.efficiency, block)
     axes = [_axis(pto, sign, used, seconds, tally) for pto, sign, tally in zip(ptos, signs, tallies, strict=True)]
     data, units, names = {"time": time}, {"time": "s"}, _variable_names(columns)
@@ -242,7 +248,9 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
     beyond = {names[name].heading: np.abs(data[name][used]) >= (options.stroke or inf) for name in having("position")}
     hits = {name: int((np.diff(at.astype(int), prepend=0) > 0).sum()) for name, at in beyond.items() if options.stroke}
     errors = {axis["name"]: axis["force_error"] for axis in axes if axis.get("force_error", nan) >= 0}
-    checks = check_record(subject, [*unscreened(subject), end_stops(hits), force_tracking(errors)])
+    checks = check_record(
+        subject, [*lost_frames(log, used), *unscreened(subject), end_stops(hits), force_tracking(errors)]
+    )
     for gauge in checks["gauges"]:
         gauge["column"] = names[gauge["name"]].heading
     figures = {

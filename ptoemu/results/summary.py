@@ -41,6 +41,10 @@ _STEADY = (
     *GAINS,
 )
 _TRUE = ("true_position", "true_velocity", "true_force", "reference_velocity")
+# A replayed table has these, which take the place of the live estimates in the realised gains.
+_HINDSIGHT = {f"smoothed_{name}": name for name in ("position", "velocity", "acceleration")} | {
+    "measured_force": "force"
+}
 
 
 def analysis_start(rig: Rig) -> float:
@@ -68,12 +72,17 @@ def summarise(record: Record, rig: Rig) -> dict[str, Any]:
     together_for = 0.0
     if window:
         for chunk in record.chunks(
-            _STEADY + _TRUE + rig.law_channels, record.index(window["start"]), record.index(window["end"])
+            (*_STEADY, *_TRUE, *_HINDSIGHT, *rig.law_channels),
+            record.index(window["start"]),
+            record.index(window["end"]),
         ):
             time = chunk.pop("time")
             seconds = np.gradient(time) if len(time) > 1 else np.array([rig.period])  # longer beside a missed tick
             running = chunk["state"] == State.RUNNING  # a fault of one axis, or a cleared one, may lie in the window
             running &= np.isfinite(chunk["power"] + chunk["position"] + chunk["velocity"] + chunk["force"])
+            for name in _HINDSIGHT.keys() & chunk.keys():
+                running &= np.isfinite(chunk[name])
+                seconds = np.where(seconds > 3 * rig.period, rig.period, seconds)  # nothing is known of a table's gap
             chunk["velocity_target"] = (
                 np.gradient(chunk["position_target"], axis=0) / seconds[:, None] if len(time) > 1 else chunk["velocity"]
             )
@@ -234,8 +243,9 @@ class _SteadyAxis:
 
     def add(self, row: Chunk, seconds: Array) -> None:
         velocity = row["velocity"]
-        self._logged.add(row, "", row["force_target"], seconds)
-        self._motion.add(velocity, velocity)
+        best = row | {name: row[key] for key, name in _HINDSIGHT.items() if key in row}
+        self._logged.add(best, "", row["force_target"], seconds)
+        self._motion.add(best["velocity"], best["velocity"])
         # Gains that change are averaged with the weight that the fit of realised damping gives them.
         weights = velocity**2 + 1e-30
         self._gain_sums += [(row[name] * weights).sum() for name in self._gains.values()]

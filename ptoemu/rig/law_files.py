@@ -14,6 +14,7 @@ from ptoemu.errors import InputError, SettingError
 from ptoemu.hydro.series import Series
 from ptoemu.records.resample import read_signal
 from ptoemu.records.tables import read_table
+from ptoemu.records.timebase import Timing
 from ptoemu.rig.rig import AxisSettings
 
 
@@ -22,8 +23,8 @@ def with_its_curve(axis: AxisSettings) -> LawCommon:
     if not (isinstance(axis.law, TableSettings) and axis.law.file):
         return axis.law
     table, units = read_table(Path(axis.law.file)), axis.linkage.units()[0]
-    velocities = table.filled(table.named("velocity", "speed"), units.velocity)
-    forces = table.filled(table.named("force", "torque", "moment"), units.force)
+    velocities = table.filled(axis.law.velocity_column or table.named("velocity", "speed"), units.velocity)
+    forces = table.filled(axis.law.force_column or table.named("force", "torque", "moment"), units.force)
     if len(forces) > MOST_POINTS:
         raise InputError(f"{table.path}: has {len(forces)} points.\nGive a smooth curve of at most {MOST_POINTS}.")
     curve = resisting_curve(velocities.tolist(), forces.tolist(), "law.file")
@@ -67,6 +68,8 @@ class _FromZero:
 
 
 def _recorded(law: RecordSettings, unit: str) -> tuple[Signal, float, float]:
-    step, values, _ = read_signal(Path(law.file), law.column, [unit], f"Give law.column the {law.quantity} in {unit}.")
+    advice = f"Give law.column the {law.quantity} in {unit}."
+    timing = Timing(law.time_column, law.rate_hz, "law.time_column", "law.rate_hz")
+    step, values, _ = read_signal(Path(law.file), law.column, [unit], advice, timing)
     values = np.pad(values, (1, 3), mode="edge")
     return _FromZero(Series(1 / step, array("d", values.tobytes()))), float(values.min()), float(values.max())

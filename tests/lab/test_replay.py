@@ -1,12 +1,14 @@
 import shutil
 from pathlib import Path
 
+import logs
 import numpy as np
 import pytest
 import xarray as xr
 from helpers import pto, pto_json, rms, shared
 
 import ptoemu
+from ptoemu.results.review import review_run
 
 TIME = np.arange(0, 30, 0.005)
 POSITION, VELOCITY, ACCELERATION = 0.02 * np.sin(5 * TIME), 0.1 * np.cos(5 * TIME), -0.5 * np.sin(5 * TIME)
@@ -131,3 +133,45 @@ def test_a_wrong_mapping_is_refused(mapping, words):
     with pytest.raises(ptoemu.InputError, match=words):
         replay_table({"heave": POSITION, "load [N]": POSITION}, mapping=mapping)
     assert not Path("runs").exists()
+
+
+def replay_slow(heading, *columns, **options):
+    Path("log.csv").write_text(f"{heading}\n" + logs.rows(*columns, between=","))
+    return ptoemu.replay("slide.toml", "log.csv", **options)
+
+
+def check_measured(summary):
+    axis = summary["axes"][0]
+    assert (summary["mean_power_w"], axis["realised_damping"]) == pytest.approx((logs.POWER, 50), rel=3e-3)
+    assert abs(axis["realised_stiffness"]) < 0.5
+
+
+def test_a_slow_logs_figures_are_free_of_the_live_estimators_lag():
+    result = replay_slow("time,position [mm],force", logs.TIME, logs.HEAVE, logs.LOAD)
+    check_measured(result.summary)
+    assert result.summary["replay"]["live_velocity_error"] > 0.3
+    check_measured(review_run(result.folder).summary)
+    check_measured(ptoemu.replay(result.folder, result.folder).summary)
+
+
+def test_the_sensors_delays_are_taken_out_of_the_measured_power():
+    late = logs.heave(logs.TIME - 0.04), logs.load(logs.TIME - 0.01)
+    overrides = {"sensors.position.delay": 0.04, "sensors.force.delay": 0.01}
+    check_measured(replay_slow("time,position_mm,force", logs.TIME, *late, overrides=overrides).summary)
+
+
+def test_a_table_is_told_its_units_and_rate():
+    mapping = {"velocity": "v [mm/s]", "force": "f"}
+    check_measured(replay_slow("v,f", -20 * logs.LOAD, logs.LOAD, mapping=mapping, rate=20).summary)
+
+
+@pytest.mark.parametrize("heading", ["position [furlong],force", "position,force [V]", "position,elevation [V]"])
+def test_a_unit_that_nothing_converts_is_refused(heading):
+    with pytest.raises(ptoemu.InputError, match="is in"):
+        replay_slow(f"time,{heading}", logs.TIME, logs.HEAVE, logs.LOAD)
+
+
+def test_a_gap_in_the_table_does_not_weigh_on_the_power():
+    time = np.concatenate([logs.TIME, logs.TIME + 20])
+    summary = replay_slow("time,position [mm],force", time, logs.heave(time), logs.load(time)).summary
+    assert summary["mean_power_w"] == pytest.approx(logs.POWER, rel=0.02)

@@ -4,6 +4,7 @@ import pytest
 from ptoemu.errors import InputError
 from ptoemu.records import tables
 from ptoemu.records.tables import read_table
+from ptoemu.records.timebase import Timing, on_one_clock
 from ptoemu.rig.rig import load_rig
 
 CLEAN = "Time [s],Heave [m],Force [N]\n0,0.0125,-1250.5\n0.01,-0.5,3\n0.02,0.002,4e-3\n"
@@ -34,11 +35,15 @@ def table(tmp_path, data):
     return read_table(tmp_path / "log.csv")
 
 
+def times(read):
+    return on_one_clock(read, [], Timing()).time
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_numbers(tmp_path, form):
     read = table(tmp_path, FORMS[form])
-    assert read.time() == pytest.approx([0, 0.01, 0.02])
-    assert read.column("Heave [m]").values == pytest.approx([0.0125, -0.5, 0.002])
+    assert times(read) == pytest.approx([0, 0.01, 0.02])
+    assert read.column("Heave").values == pytest.approx([0.0125, -0.5, 0.002])
     assert read.column("force").values == pytest.approx([-1250.5, 3, 0.004])
 
 
@@ -49,7 +54,7 @@ def test_empty_cells_are_missing_samples(tmp_path):
 
 def test_a_failed_formula_is_a_missing_sample_and_not_a_comment(tmp_path):
     read = table(tmp_path, "x,t\n1,0\n#DIV/0!,1\n# paused,2\n4,3\n")
-    assert read.time().tolist() == [0, 1, 3]
+    assert times(read).tolist() == [0, 1, 3]
 
 
 @pytest.mark.parametrize(
@@ -70,7 +75,7 @@ def test_a_failed_formula_is_a_missing_sample_and_not_a_comment(tmp_path):
 def test_what_cannot_be_known_is_refused(tmp_path, text, words):
     def read():
         found = table(tmp_path, text)
-        return found.time(), found.column("x")
+        return times(found), found.column("x")
 
     with pytest.raises(InputError, match=words):
         read()

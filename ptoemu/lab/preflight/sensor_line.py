@@ -15,9 +15,17 @@ from ptoemu.runtime.trials import Trials
 CROOKED = 0.02  # of the span
 
 
-def read_points(path: Path) -> list[tuple[float, float]]:
-    table = read_table(path)
-    points = np.column_stack([table.column("reading").values, table.column("value").values])
+def read_points(path: Path, unit: str, maps: Sequence[str] = ()) -> list[tuple[float, float]]:
+    """`unit` is the sensor's own, and `maps` are as in `value=Load [kgf]`."""
+    names = {"reading": "reading", "value": "value"}
+    for key, _, column in (pair.partition("=") for pair in maps):
+        if key.strip() not in names or not column:
+            raise InputError(f'--map: "{key}" is not reading=COLUMN or value=COLUMN.\nWrite it as one of those.')
+        names[key.strip()] = column
+    table, advice = read_table(path), f"Give the values in {unit}, or in a multiple of that; weights may be in kgf."
+    points = np.column_stack(
+        [table.column(names["reading"]).values, table.measured(names["value"], [unit], advice).values]
+    )
     return [(reading, value) for reading, value in points[np.isfinite(points).all(axis=1)].tolist()]
 
 

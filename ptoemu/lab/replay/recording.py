@@ -35,6 +35,7 @@ class Recording:
     meanings: dict[str, tuple[str, str]] = field(default_factory=dict)  # units and long names of the extras
     source: str = "replay"
     version: str = ""  # of the ptoemu that made it
+    integrated: bool = False  # its position is the integral of a table's velocity
 
 
 def from_run(rig: Rig, path: Path) -> Recording:
@@ -50,8 +51,10 @@ def from_run(rig: Rig, path: Path) -> Recording:
         data = record.read(("time", "state", "motor_command", "heat", *RAW_CHANNELS))
         extras = record.read([name for name in record.units if name not in ("time", *CHANNELS, *WallClock.CHANNELS)])
         # What the law recorded is worked out again.
-        extras = {n: v for n, v in extras.items() if v.ndim == 1 or n.startswith(("true_", "reference_"))}
-        meanings = {name: (record.units[name], record.long_names[name]) for name in extras}
+        kept = ("true_", "reference_", "smoothed_", "measured_force")
+        extras = {n: v for n, v in extras.items() if v.ndim == 1 or n.startswith(kept)}
+        named = [*extras, *["power"] * ("smoothed_velocity" in extras)]
+        meanings = {name: (record.units[name], record.long_names[name]) for name in named}
         rate, started = float(record.attributes["rate_hz"]), datetime.fromisoformat(record.attributes["start_time"])
         source, version = (str(record.attributes.get(name, "")) for name in ("source", "ptoemu_version"))
         events = folder.read_events() if record.path == folder.record else []

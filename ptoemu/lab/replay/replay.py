@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ptoemu.analysis.fidelity import RmsError
 from ptoemu.controller.controller import Controller
+from ptoemu.controller.safety.states import State
 from ptoemu.errors import InputError
+from ptoemu.lab.replay.hindsight import add_smoothed, lag_warning, measured_power
 from ptoemu.lab.replay.recording import SENSORS, Array, Recording, from_run
 from ptoemu.lab.replay.sensor_review import Review, review_sensors
 from ptoemu.lab.replay.table_recording import from_table
@@ -30,23 +33,28 @@ def replay(
     file: str | os.PathLike[str],
     *,
     mapping: Mapping[str, str] | None = None,
+    rate: float | None = None,
     overrides: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Replay a run folder, or a table whose columns `mapping` gives by channel. The result is a run folder too."""
+    """Replay a run folder, or a table whose columns `mapping` gives by channel. The result is a run folder too.
+
+    `rate` is in Hz, for a table with no time.
+    """
     path, target = Path(file), None if out is None else Path(out)
     RunFolder.check_free(target)
     ours = path.is_dir() or path.suffix.lower() == ".nc"
-    if ours and mapping:
-        raise InputError(f"{path}: is a run, whose channels are known.\nLeave --map out.")
+    if ours and (mapping or rate is not None):
+        raise InputError(f"{path}: is a run, whose channels are known.\nLeave --map and --rate out.")
     loaded = load_rig(rig, overrides)
-    recording = from_run(loaded, path) if ours else from_table(loaded, path, mapping or {})
+    recording = from_run(loaded, path) if ours else from_table(loaded, path, mapping or {}, rate)
     reviews = [
         review_sensors(axis, recording.time, recording.readings[:, index])
         for index, axis in enumerate(control_settings(recording.rig).values())
     ]
     if not ours:
         _drop_unusable_channels(recording, reviews[0])
+        add_smoothed(recording)
     names = list(recording.rig.axes)
     for name, review in zip(names, reviews, strict=True):
         recording.warnings += [f"Axis {name}: {text}" if len(names) > 1 else text for text in review.findings]
@@ -73,17 +81,25 @@ def replay(
     recorder = Recorder(folder, recording.rig, layout, "replay", recording.warnings)
     recorder.prepare()
     recorder.add_events([{"kind": "start", "time": 0.0, "unix_time": recording.unix_time or time.time()}])
-    difference = 0.0
+    difference, live = 0.0, RmsError()
     for part, rows in _replayed(controller, recording):
         recorder.add_events(controller.events)
         controller.events.clear()
         rows = np.column_stack([rows, *(values[part] for values in recording.extras.values())])
+        if "smoothed_velocity" in recording.extras:
+            named = layout.split(rows)
+            power = next(each for each in layout.variables if each.name == "power")
+            rows[:, power.columns] = measured_power(named)
+            compared = np.isfinite(named["smoothed_velocity"]) & (named["state"] == State.RUNNING)
+            live.add(named["velocity"][compared], named["smoothed_velocity"][compared])
         recorder.add_rows(rows)
         if recording.commands is not None:
             difference = max(difference, np.abs(layout.split(rows)["motor_command"] - recording.commands[part]).max())
+    recorder.warnings += lag_warning(live.relative, recording.rig.loop.rate_hz)
     findings = {
         "file": str(path),
         "max_command_difference": difference if ours else None,
+        "live_velocity_error": live.relative,
         "dead_channels": [
             f"{name}.{channel}" if len(names) > 1 else channel
             for name, review in zip(names, reviews, strict=True)

@@ -13,6 +13,8 @@ from ptoemu.drivers.settings import SimDriveSettings
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.replay.recording import SENSORS, Array, Recording, with_timing
 from ptoemu.records.tables import Column, Table, read_table
+from ptoemu.records.timebase import Timing, on_one_clock
+from ptoemu.records.units import NO_UNIT
 from ptoemu.rig.rig import AxisSettings, Rig
 from ptoemu.sim.settings import SimSettings
 
@@ -22,32 +24,31 @@ WILD = 20.0  # times the spread of a column
 _PHYSICAL = ("s", "m", "m/s", "m/s2", "rad", "rad/s", "rad/s2", "N", "N m")
 
 
-def from_table(rig: Rig, path: Path, mapping: Mapping[str, str]) -> Recording:
+def from_table(rig: Rig, path: Path, mapping: Mapping[str, str], rate: float | None = None) -> Recording:
     for channel in mapping:
         if channel not in TABLE_CHANNELS:
             raise InputError(f'--map: "{channel}" is not a channel.\n{suggest(channel, TABLE_CHANNELS)}')
     if len(rig.axes) > 1:
         raise InputError(f"{rig.source}: has several axes, and a table feeds one.\nUse a rig file with one axis.")
     table = read_table(path)
-    time = table.time(mapping.get("time"))
-    timed = np.isfinite(time)
-    time = time[timed]
-    columns = {channel: table.column(name) for channel, name in _with_plain_names(table, mapping).items()}
-    columns = {channel: replace(column, values=column.values[timed]) for channel, column in columns.items()}
-    if not columns.keys() & {"position", "velocity"}:
+    named = _with_plain_names(table, mapping)
+    if not named.keys() & {"position", "velocity"}:
         raise InputError(
-            f"{path}: no column is given as position or velocity.\n"
-            f"Add --map position=COLUMN, with one of: {', '.join(filter(None, table.headings))}."
+            f"{path}: no column is given as position or velocity.\nAdd --map position=COLUMN. {table.choices()}"
         )
+    timed = on_one_clock(table, [table.column(name) for name in named.values()], Timing(mapping.get("time"), rate))
+    time, columns = timed.time, dict(zip(named, timed.columns, strict=True))
     rate = float(f"{1 / np.median(np.diff(time)):.6g}")
     if rate < _SLOWEST_RATE:
         raise InputError(
             f"{path}: has a sample every {1 / rate:g} s, which is too few for the filter.\n"
-            "If the time is in milliseconds, head its column Time [ms]."
+            f"If the time is in milliseconds, add --map 'time={timed.clock.heading} [ms]'."
         )
 
     ((name, axis),) = rig.axes.items()
-    warnings = [f"{(~timed).sum()} rows have no time, and were left out."] if not timed.all() else []
+    warnings = timed.notes
+    if table.tracked and (lost := max(int(np.isnan(column.values).sum()) for column in columns.values())):
+        warnings.append(f"The cameras lost {lost} frame(s). They count as missing.")
     for channel, column in columns.items():
         if (wild := _wild(column.values)).any():
             columns[channel] = replace(column, values=np.where(wild, np.nan, column.values))
@@ -57,13 +58,14 @@ def from_table(rig: Rig, path: Path, mapping: Mapping[str, str]) -> Recording:
             )
     if (longest := np.diff(time).max()) > max(LONGEST_COAST, 3 / rate):
         warnings.append(f"The table has a gap of {longest:.3g} s after {time[np.argmax(np.diff(time))]:.2f} s.")
-    converter = _Converter(path, axis, warnings)
+    converter = _Converter(table, axis, warnings)
     with rig.locating_errors(name):
         readings, extras = converter.readings(time, columns)
     # The table's sea is not the rig file's.
     rig = replace(rig, axes={name: converter.axis}, sea=type(rig.sea)())
+    rig, integrated = with_timing(rig, rate, time), "position" not in columns
     return Recording(
-        with_timing(rig, rate, time), time, readings, [{"kind": "arm", "time": 0.0}], extras, warnings=warnings
+        rig, time, readings, [{"kind": "arm", "time": 0.0}], extras, warnings=warnings, integrated=integrated
     )
 
 
@@ -79,8 +81,8 @@ def _with_plain_names(table: Table, mapping: Mapping[str, str]) -> dict[str, str
 class _Converter:
     """Turns columns into what this rig's sensors would have read. A heading's unit says where a column was taken."""
 
-    def __init__(self, path: Path, axis: AxisSettings, warnings: list[str]) -> None:
-        self._path, self._warnings = path, warnings
+    def __init__(self, table: Table, axis: AxisSettings, warnings: list[str]) -> None:
+        self._table, self._warnings = table, warnings
         self._linkage = axis.linkage.build()
         self._body, self._motor = axis.linkage.units()
         self.axis = axis
@@ -93,6 +95,8 @@ class _Converter:
         } | {"position": sensors.position}
         extras: dict[str, Array] = {}
         raw = dict.fromkeys(SENSORS, missing)
+        for name in columns.keys() - SENSORS:
+            self._check_unit(columns[name], name, f"Give the {name} in SI units, or in a multiple of them.")
 
         if "position" in columns:
             raw["position"] = columns["position"].values
@@ -137,7 +141,7 @@ class _Converter:
         body_unit = getattr(self._body, channel, sensor_unit)
         if column.unit in _PHYSICAL and column.unit not in (sensor_unit, body_unit):
             raise InputError(
-                f'{self._path}: "{column.heading}" is in {column.unit}, but {channel} on this rig is in '
+                f'{self._table.path}: "{column.heading}" is in {column.unit}, but {channel} on this rig is in '
                 f"{' or '.join(dict.fromkeys([sensor_unit, body_unit]))}.\nMap another column, or change linkage.kind."
             )
         return column.unit == body_unit != sensor_unit
@@ -152,11 +156,17 @@ class _Converter:
                 f'"{column.heading}" has its own unit, so the calibration in [sensors.{name}] was left out.'
             )
             return sensor.model_copy(update={"scale": 1.0, "offset": 0.0, "sign": 1, "valid": None})
-        if column.unit not in (*_PHYSICAL, "") and sensor.scale == 1:
-            self._warnings.append(
-                f'"{column.heading}" is in "{column.unit}", which was taken as SI. If not, set sensors.{name}.scale.'
-            )
+        if sensor.scale == 1:
+            self._check_unit(column, name, f"Set sensors.{name}.scale to turn that into SI units.")
         return sensor
+
+    def _check_unit(self, column: Column, channel: str, advice: str) -> None:
+        """For a column that no scale converts."""
+        units = [getattr(self._motor, channel, "m"), getattr(self._body, channel, "m")]
+        if column.unit not in (*NO_UNIT, *_PHYSICAL):
+            way_out = advice + self._table.overruling(column, units[0])
+            raise InputError(f'{self._table.path}: "{column.heading}" is in {column.unit}.\n{way_out}')
+        self._table.check_remarks(column, units)
 
     def _gravity(self, sensor: Accelerometer, raw: Array) -> Accelerometer:
         """Loggers often take gravity out. A body's mean acceleration is zero, so the mean reading tells."""

@@ -33,7 +33,13 @@ NUMBERS = {
     "score": (("score",), None),
 }
 _WORDS = {"sea_state": ("sea_state", "sea", "name", "test"), "device": ("device",), "kind": ("kind", "spectrum")}
-_SCORE_PARTS = ("electrical_power", "force_98", "stroke_98", "mean_abs_power", "power_98")
+_SCORE_PARTS = {
+    "electrical_power": ["W"],
+    "force_98": ["N", "N m"],
+    "stroke_98": ["m", "rad"],
+    "mean_abs_power": ["W"],
+    "power_98": ["W"],
+}
 _GAIN = re.compile(r"damp|stiff|gain|(?<![a-z])[bck]_?pto", re.IGNORECASE)
 _FOR_A_TONNE = re.compile(r"(\$|usd|us\$|\u20ac|eur|euros?)?\s*((/|per)\s*(t|tonne|ton))?", re.IGNORECASE)
 _OF_A_PART = {"mass": "kg", "area": "m2", "thickness": "m", "density": "kg/m3", "cost": None}
@@ -44,14 +50,12 @@ def warn_of_failed(names: Sequence[str], warnings: list[str]) -> None:
         warnings.append(f"These failed a data check, and are counted all the same: {', '.join(names)}.")
 
 
-def _numbers(table: Table, names: Sequence[str], unit: str | None) -> list[float]:
+def _numbers(table: Table, names: Sequence[str], *units: str) -> list[float]:
+    """With no `units`, any is taken."""
     if table.find(name := table.named(*names)) is None:
         return [nan] * len(table.lines)
-    column = table.column(name)
-    if unit and column.unit not in ("", unit):
-        raise InputError(
-            f'{table.path}: "{column.heading}" is in {column.unit}.\nGive it in {unit}, or a multiple of that.'
-        )
+    advice = f"Give it in {units[0]}, or a multiple of that." if units else ""
+    column = table.measured(name, units, advice) if units else table.column(name)
     return [value if abs(value) < inf else nan for value in column.values.tolist()]
 
 
@@ -72,10 +76,12 @@ def results_in(scheme: str, path: Path, device: str, scale: float | None, warnin
         if name == "period" and (heads := (table.named(*heads, "te", "tz"),))[0] in OVER_TP and not scaled:
             factor /= OVER_TP[heads[0]]
         own_name = f"full_scale_{NUMBERS[name][0][0]}"
-        columns[name] = [factor * value for value in _numbers(table, [own_name, *heads], unit)]
+        columns[name] = [factor * value for value in _numbers(table, [own_name, *heads], *filter(None, [unit]))]
     if scale:
         warnings.append(f"{path} was scaled up from 1:{scale:g}, with no change in the water's density.")
-    mean, force, travel, size, top = (_numbers(table, [name, f"{name}_w"], None) for name in _SCORE_PARTS)
+    mean, force, travel, size, top = (
+        _numbers(table, [name, f"{name}_w"], *units) for name, units in _SCORE_PARTS.items()
+    )
     scoring = Scoring((usual := AnalysisSettings()).score_force, usual.score_stroke)
     like_gains = [each for each in table.headings if _GAIN.search(each) and "realised" not in each]
     gains = list(zip(*(_words(table, [key]) for key in (*LAW_KEYS, *like_gains)), strict=True))
@@ -126,7 +132,7 @@ def _from_grid(path: Path, scale: float | None, warnings: list[str]) -> list[Tes
 def read_materials(path: Path) -> list[Part]:
     table = read_table(path, ["material"])
     names = {"thickness": ("thickness", "rst"), "cost": ("cost", "mmc", "price"), "mass": ("mass", "weight")}
-    numbers = {key: _numbers(table, names.get(key, [key]), unit) for key, unit in _OF_A_PART.items()}
+    numbers = {key: _numbers(table, names.get(key, [key]), *filter(None, [unit])) for key, unit in _OF_A_PART.items()}
     for key in (key for key in ("mass", "cost") if table.find(table.named(*names[key])) is not None):
         unit = table.column(table.named(*names[key])).unit
         if (not unit and key == "mass") or (key == "cost" and not _FOR_A_TONNE.fullmatch(unit)):

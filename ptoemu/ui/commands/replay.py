@@ -21,9 +21,12 @@ def replay(
     mapping: Annotated[
         list[str] | None,
         typer.Option(
-            "--map", metavar="CHANNEL=COLUMN", help="time, position, velocity, acceleration, force, elevation."
+            "--map",
+            metavar="CHANNEL=COLUMN",
+            help="time, position, velocity, acceleration, force, elevation.",
         ),
     ] = None,
+    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Of a table that has no time.")] = None,
     overrides: Overrides = None,
     out: Out = None,
     as_json: AsJson = False,
@@ -39,4 +42,5 @@ def replay(
             problem = "maps a channel a second time" if column else "names no column"
             raise InputError(f'--map: "{pair}" {problem}.\nGive each channel once, as in --map position="Heave [m]".')
         columns[channel.lower()] = column
-    report_run(replay_file(rig, file, mapping=columns, overrides=parse_overrides(overrides or []), out=out), as_json)
+    result = replay_file(rig, file, mapping=columns, rate=rate, overrides=parse_overrides(overrides or []), out=out)
+    report_run(result, as_json)

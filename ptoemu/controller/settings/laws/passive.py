@@ -96,6 +96,8 @@ class TableSettings(LawCommon):
     velocities: Annotated[list[float], Field(max_length=MOST_POINTS)] | None = None
     forces: list[float] | None = None
     file: str | None = None
+    velocity_column: str | None = None
+    force_column: str | None = None
     gain: NonNegative = 1.0
     knee: Positive | None = None
 

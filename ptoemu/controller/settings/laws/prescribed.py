@@ -167,6 +167,8 @@ class RecordSettings(Prescribed):
     kind: Literal["record"]
     file: str
     column: str
+    time_column: str | None = None
+    rate_hz: Positive | None = None
 
 
 class HybridSettings(PositionedLaw):

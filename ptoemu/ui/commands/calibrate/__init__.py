@@ -27,6 +27,7 @@ def calibrate(
     sensor: Annotated[str | None, typer.Option(help="Fit this sensor's line: position, acceleration, force.")] = None,
     known: Annotated[list[float] | None, typer.Option(help="A value to apply to it, in SI. Repeat for each.")] = None,
     points: Annotated[Path | None, typer.Option(help="Or a table with the columns reading and value.")] = None,
+    mapping: Annotated[list[str] | None, typer.Option("--map", help="Its own columns, as in value=Load.")] = None,
     overrides: Overrides = None,
     out: Annotated[
         Path | None, typer.Option(help="The rig file to write. Default, on hardware: NAME-calibrated.toml.")
@@ -38,5 +39,6 @@ def calibrate(
     from ptoemu.ui.commands.calibrate import terminal
 
     options = Options(arm=arm, emulate=emulate, clear_fault=clear_fault)
-    if not terminal.calibrate(load(rig, overrides), options, force, (sensor, known or [], points), out, as_json):
+    line = sensor, known or [], points, mapping or []
+    if not terminal.calibrate(load(rig, overrides), options, force, line, out, as_json):
         raise typer.Exit(FAILED)

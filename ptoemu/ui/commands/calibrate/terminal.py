@@ -27,11 +27,11 @@ def calibrate(
     rig: Rig,
     options: Options,
     force: float | None,
-    line: tuple[str | None, Sequence[float], Path | None],
+    line: tuple[str | None, Sequence[float], Path | None, Sequence[str]],
     out: Path | None,
     as_json: bool,
 ) -> bool:
-    """`line` names a sensor, with either its known values or a table of points."""
+    """`line` names a sensor, with either its known values or a table of points and its columns."""
     target = out or default_name(rig, None if line[2] else source_of(rig, options))
     if target.exists():
         raise InputError(f"{target}: already exists, and is never overwritten.\nGive --out a new file.")
@@ -80,8 +80,16 @@ def calibrate(
 
 
 def _measure(
-    rig: Rig, options: Options, force: float | None, sensor: str | None, known: Sequence[float], points: Path | None
+    rig: Rig,
+    options: Options,
+    force: float | None,
+    sensor: str | None,
+    known: Sequence[float],
+    points: Path | None,
+    maps: Sequence[str],
 ) -> Calibration:
+    if maps and not points:
+        raise InputError("--map names the columns of a table.\nAdd --points FILE.")
     if sensor is None and not known and not points:
         from ptoemu.lab.preflight.calibrate import calibrate_rig  # late, since it brings SciPy
 
@@ -96,7 +104,8 @@ def _measure(
         raise InputError(f"--sensor {problem}.\n{suggest(sensor or '', choices)}")
     axis, role = choices[sensor]
     if points and not known:
-        result = sensor_line.fit_line(axis, role, sensor_line.read_points(points))
+        unit = "m/s2" if role == "acceleration" else getattr(rig.axes[axis].linkage.units()[1], role)
+        result = sensor_line.fit_line(axis, role, sensor_line.read_points(points, unit, maps))
         result.stamp(rig)
         return result
     if points or len(set(known)) < 2:

@@ -15,8 +15,13 @@ def report(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A run, a campaign, or any system's table.")],
     mapping: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="CHANNEL=COLUMN", help="force, velocity, position, pressure, flow, elevation..."),
+        typer.Option(
+            "--map",
+            metavar="CHANNEL=COLUMN",
+            help="force, velocity, position, pressure, flow, elevation...",
+        ),
     ] = None,
+    rate: Annotated[float | None, typer.Option(metavar="HZ", help="Of a table that has no time.")] = None,
     absorbing: Annotated[
         str | None, typer.Option(help="The product's sign when absorbing: positive or negative.")
     ] = None,
@@ -50,7 +55,7 @@ def report(
     numbers = {"alpha": alpha, "beta": beta, "stroke": stroke, "efficiency": efficiency, "scale": scale}
     target, thresholds = terminal.target_sea(waves, numbers), terminal.parse_thresholds(threshold or [])
     options = LogOptions(
-        tuple(mapping or ()), absorbing, alpha, beta, start, end, stroke, efficiency, target, scale, thresholds
+        tuple(mapping or ()), absorbing, alpha, beta, start, end, stroke, efficiency, target, scale, thresholds, rate
     )
     if not terminal.report(path, options, out, as_json) and strict:
         raise typer.Exit(FAILED)

@@ -1,0 +1,1 @@
+"""The formats of acquisition systems, each known by its own marks."""
