@@ -10,7 +10,7 @@ MISSING = {"", "-", "--", "\u2014", "\u2013", "?", "na", "n/a", "#n/a", "#nv", "
 MISSING |= {"#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}  # a spreadsheet's failed formulas
 NUMERIC = re.compile(r"[-+\u2212]?(\d[\d.,']*( \d{3}(?!\d)[\d.,']*)*|[.,]\d+)([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_TIMES = (
+TIMES = (
     "time",
     "t",
     "timestamp",
@@ -22,7 +22,6 @@ _TIMES = (
     "tid",
     "temps",
     "tiempo",
-    "tout",
 )
 
 
@@ -31,7 +30,7 @@ def folded(heading: str) -> str:
 
 
 def names_the_time(heading: str) -> bool:
-    return folded(re.sub(r"[\s_/,]+(in )?(s|sec)$", "", bare_name(heading))) in _TIMES
+    return folded(re.sub(r"[\s_/,]+(in )?(s|sec)$", "", bare_name(heading))) in (*TIMES, "tout")
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError, suggest
-from ptoemu.records.cells import NUMERIC, decimal_mark, folded, names_the_time, to_number
+from ptoemu.records.cells import NUMERIC, TIMES, decimal_mark, folded, names_the_time, to_number
 from ptoemu.records.headings import EITHER, NUMBERED
 from ptoemu.records.layout import SNIFFED_LINES
 from ptoemu.records.units import NO_UNIT, bare_name, multiples_in, same_unit, split_heading, to_si, unit_in_name
@@ -146,7 +146,10 @@ class Table:
     def check_remarks(self, column: Column, units: Sequence[str]) -> None:
         """A title may give a unit without saying plainly which column has it."""
         for remark in self.remarks if not column.unit else ():
-            for unit in multiples_in(remark, column.heading):
+            about = [h for h in self.headings if len(h) > 1 and re.search(rf"\b{re.escape(h)}\b", remark, re.I)]
+            for unit in (
+                multiples_in(remark) if not about or column.heading in about or "unit" in remark.lower() else ()
+            ):
                 if (found := to_si(unit)) and found[0] in units:
                     raise InputError(
                         f'{self.path}: "{column.heading}" has no unit, but a line says "{" ".join(remark.split())}".\n'
@@ -175,7 +178,8 @@ class Table:
         """None if no column is plainly the time."""
         named = [heading for heading in self.headings if names_the_time(heading)]
         in_seconds = [h for h, unit in zip(self.headings, self.units, strict=True) if (to_si(unit) or "?")[0] == "s"]
-        return next((candidates[0] for candidates in (named, in_seconds) if len(candidates) == 1), None)
+        plain = [heading for heading in named if folded(split_heading(heading)[0]) in TIMES]
+        return next((candidates[0] for candidates in (plain, named, in_seconds) if len(candidates) == 1), None)
 
     def seconds(self, name: str) -> Column:
         """From numbers or from clock times. NaN where the cell is empty."""

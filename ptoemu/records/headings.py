@@ -45,14 +45,14 @@ def find_heading(
     body = [cells for _, cells in rows[len(above) :] if len(cells) == width]
     filled = max((len(_trimmed(cells)) for cells in body), default=width)
     lines = [
-        _cut(number, text, cells, delimiter, filled)
+        _cut(number, text, _lined_up(cells, width, filled) if delimiter == "\t" else cells, delimiter, filled)
         for (number, text), (_, cells) in zip(above, rows, strict=False)
         if text.strip("-=_*+#%|:,; \t")
     ]
     fitting = [line for line in lines if line.cells]
     names = _names_among(fitting) if fitting else None
     for line in (line for line in lines if not line.cells and (names is None or line.number > names.number)):
-        if _may_be_the_heading(line, names, filled):
+        if _may_be_the_heading(line, names, filled, delimiter is None):
             raise InputError(
                 f"{path}, line {line.number}: does not have one heading for each of the {filled} columns.\n"
                 "Give each column one, and separate them with tabs or commas if a name holds a space."
@@ -62,21 +62,30 @@ def find_heading(
             raise InputError(f"{path}: has no heading row above its numbers.\nAdd one that names the columns.")
         return [NUMBERED.format(n + 1) for n in range(filled)], [""] * filled, [line.text for line in lines]
     units = [line for line in fitting if line is not names and _gives_units(line, names)]
-    remarks = [line.text for line in lines if line is not names and line not in units]
+    # `Units, mm` may be meant for more columns than the one that it stands above.
+    spent = [names, *(line for line in units if not _LABEL.match(line.text) or len(_trimmed(line.cells)) >= filled)]
+    remarks = [line.text for line in lines if line not in spent]
     return names.cells, stated_units(names.cells, [line.cells for line in units]), remarks
 
 
-def _may_be_the_heading(line: _Line, names: _Line | None, width: int) -> bool:
+def _may_be_the_heading(line: _Line, names: _Line | None, width: int, spaced: bool) -> bool:
     """Of a line that does not fit. Passing over it would put a title in place of the names, or lose the units."""
     words = re.findall(rf"{_BRACKETS}|[^\s,;#%]+", line.text)
     if names and are_units(words):
         return True
     timed = len(words) >= min(2, width) and any(map(names_the_time, words[:2]))
-    return timed and (names is None or not names.timed or len(words) > width)
+    return timed and (names is None or not names.timed or (spaced and len(words) > width))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max((index + 1 for index, cell in enumerate(cells) if cell), default=0)]
+
+
+def _lined_up(cells: list[str], width: int, filled: int) -> list[str]:
+    """Tabs may be doubled to put names above their columns. A last column of remarks may have none."""
+    named = [cell for cell in cells if cell]
+    too_wide = len(_trimmed(cells)) > width and len(named) == filled
+    return named if too_wide and not re.match("comment|note|remark|event", named[-1], re.IGNORECASE) else cells
 
 
 def _cut(number: int, text: str, cells: list[str], delimiter: str | None, width: int) -> _Line:
@@ -85,9 +94,7 @@ def _cut(number: int, text: str, cells: list[str], delimiter: str | None, width:
         marked = len(_trimmed(cells)) > width and (cells[0] in ("#", "%") or _LABEL.fullmatch(cells[0]))
         cells = [cell.lstrip("#% ") if cell != "%" else cell for cell in cells[bool(marked) :]]
         named = [cell for cell in cells if cell]
-        if len(named) == width and not all(_trimmed(cells)[1:]):
-            cells = named  # tabs were doubled to line the names up
-        elif len(_trimmed(cells)) > width and delimiter == "," and len(tight := re.split(",(?! )", bare)) >= width:
+        if len(_trimmed(cells)) > width and delimiter == "," and len(tight := re.split(",(?! )", bare)) >= width:
             cells = [cell.strip(' "') for cell in tight] if len(_trimmed(tight)) == width else cells  # as `Heave, mm`
         # A spreadsheet pads a title with separators.
         enough = len(named) >= min(2, width) or are_units(cells)
@@ -101,6 +108,7 @@ def _ways(text: str) -> Iterator[list[str]]:
     apart = re.findall(rf"{_BRACKETS}|[^\s,;]+", text)
     if are_units(apart):
         yield apart
+        yield re.findall(rf"{_BRACKETS}|k?N m\b|[^\s,;]+", text)
     for cut in _CUTS:
         yield [cell.strip(' ",;') for cell in re.findall(cut, text) if cell.strip()]
 
@@ -110,7 +118,10 @@ def _names_among(lines: list[_Line]) -> _Line:
     timed = [line for line in lines if line.timed]
     units = [line for line in lines if are_units(line.cells) or (timed and _has_a_time_unit(line, timed[-1]))]
     words = [line for line in lines if line not in units] or lines[:1]
-    words = [line for line in words if line.native] or words
+    native = [line for line in words if line.native]
+    # A title can be cut at its spaces too, so such a line counts only if it is plainly the heading.
+    if native and (any(line.timed for line in native) or not words[-1].timed):
+        words = native
     if not units:
         return words[-1]
     before = [line for line in words if line.number < units[-1].number]
@@ -144,6 +155,7 @@ def stated_units(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> list
     for index, heading in enumerate(headings):
         cells = (_LABEL.sub("", row[index]).strip("[]()- ") for row in rows if index < len(row))
         below, own = [cell for cell in cells if cell], split_heading(heading)[1]
+        own = "" if own.isdigit() else own  # as in `data[0]`
         if below and not own and (named := to_si(unit_in_name(heading))) and named[0] == (to_si(below[0]) or "?")[0]:
             own = unit_in_name(heading)
         stated = [own, *below] if own else below

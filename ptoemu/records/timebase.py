@@ -89,6 +89,8 @@ def _clock(table: Table, name: str | None, timing: Timing, notes: list[str]) -> 
             if timing.rate and (steps <= 0).any():  # a clock that wraps round, or ticks too coarsely
                 return _from_rate(table, None, timing, notes)
             clock = replace(clock, values=seconds, unit="s")
+        elif timing.rate and not clock.unit and (usual == 1 or abs(usual * rate / 1000 - 1) <= RATE_TOLERANCE):
+            clock = replace(clock, values=clock.values / (usual * rate), unit="s")  # it counts samples, or ms
         # A file's rate may be from before its rows were thinned, but not by so much that the time is in ms.
         elif timing.rate or (not clock.unit and (usual == 1 or usual * rate > 500)):
             raise InputError(
@@ -134,7 +136,7 @@ def unrounded(times: Array, step: float) -> Array:
         return times
     stated = times[0] + step * np.arange(len(times))
     if np.ptp(times - stated) <= 1.01 * 10.0**-places:
-        return stated
+        return np.asarray(stated)
     # The step may have been rounded as well.
     fitted, own = np.linspace(times[0], times[-1], len(times), retstep=True)
     fits = abs(own / step - 1) < RATE_TOLERANCE and np.ptp(times - fitted) <= 2 * 10.0**-places

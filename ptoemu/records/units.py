@@ -60,6 +60,8 @@ def same_unit(one: str, other: str) -> bool:
 
 def unit_in_name(heading: str) -> str:
     """As in `Time_ms`, `Force / kN` or `Heave [mm] raw`. Only multiples count: `x_in` or `F_n` may mean anything."""
+    if re.search(r"(vel|speed).*ms$", heading, re.IGNORECASE):
+        return ""  # metres a second
     if (match := _SUFFIX.fullmatch(heading.strip())) and to_si(match[1]):
         return match[1]
     return next((each for each in _INSIDE.findall(split_heading(heading)[0]) if to_si(each)), "")
@@ -79,9 +81,8 @@ def bare_name(heading: str) -> str:
     return re.sub(r"([\s_]+in)?[\s_/,:-]*$", "", name.removesuffix(unit)) if unit else name
 
 
-def multiples_in(remark: str, name: str) -> list[str]:
-    """What a line such as `All lengths in mm` may be saying of the column `name`. `Height 40 mm` says nothing."""
-    about_it = re.search(rf"unit|\b{re.escape(name)}\b", remark, re.IGNORECASE) if len(name) > 1 else "unit" in remark
-    lead = r"(?<![\w/])" if about_it else r"\bin +[\[(]?"
-    without_figures = re.sub(r"\b\d[\d.,]*\s*[^\W\d]+|[\[(]\w+[\])]\W*\d", " ", remark)
-    return re.findall(rf"{lead}({_MULTIPLES})(?![\w/])", without_figures, re.IGNORECASE)
+def multiples_in(remark: str) -> list[str]:
+    """The units that a line such as `All lengths in mm` states. Those of a figure, as in `Depth 600 mm`, are not."""
+    unit = rf"(?<![\w/])({_MULTIPLES})(?![\w/])"
+    figure = rf"(?<![\w.])\d[\d.,]*[\s,;\[(]*(?:{_MULTIPLES})\b|{unit}[\s\]),;:=]+-?\d[\d.,]*(?![\d.,]*[:)])"
+    return re.findall(unit, re.sub(figure, " ", remark), re.IGNORECASE if "unit" in remark.lower() else 0)

@@ -10,14 +10,14 @@ from ptoemu.analysis.series import Array
 from ptoemu.errors import InputError
 from ptoemu.results.log_columns import LogColumns, Mapped
 
-LONGEST_PERIOD = 100.0  # s
+LONGEST_WAVE, LONGEST_DRIFT = 30.0, 300.0  # s, at full scale
 POWERS_APART = 0.03
 
 
 def check_time_unit(path: Path, log: LogColumns, step: float, period: float) -> None:
     """Milliseconds taken for seconds make the waves last for minutes, and the power a thousandth."""
     timed = any(each.channel in ("position", "elevation") for each in log.columns)
-    if log.time_assumed and timed and step > 0.05 and period > LONGEST_PERIOD:
+    if log.time_assumed and timed and period > (LONGEST_WAVE if step >= 1 else LONGEST_DRIFT):
         name = log.time_assumed
         raise InputError(
             f'{path}: "{name}" has no unit, and in seconds the motion would have a period of {period:.0f} s.\n'

@@ -175,3 +175,11 @@ def test_a_gap_in_the_table_does_not_weigh_on_the_power():
     time = np.concatenate([logs.TIME, logs.TIME + 20])
     summary = replay_slow("time,position [mm],force", time, logs.heave(time), logs.load(time)).summary
     assert summary["mean_power_w"] == pytest.approx(logs.POWER, rel=0.02)
+
+
+def test_a_unit_in_a_name_and_a_scale_are_not_both_applied():
+    table, overrides = ("time,position [mm],F_mV", logs.TIME, logs.HEAVE, logs.LOAD / 4), {"sensors.force.scale": 4}
+    with pytest.raises(ptoemu.InputError, match="converts it too"):
+        replay_slow(*table, mapping={"position": "position", "force": "F_mV"}, overrides=overrides)
+    mapping = {"position": "position", "force": "F_mV [raw]"}
+    check_measured(replay_slow(*table, mapping=mapping, overrides=overrides).summary)

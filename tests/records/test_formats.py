@@ -110,6 +110,11 @@ def test_catman(form):
     check_power(report(catman(*CATMAN[form]), *MAPS))
 
 
+def test_decimal_commas_between_commas_are_refused():
+    with pytest.raises(InputError, match="more numbers than"):
+        report(catman(*CATMAN["plain"], ","), *MAPS)
+
+
 def qualisys(kind="3D", headed=True, timed=True, lost=(), blank=0.0):
     parts = ["X", "Y", "Z"] + ["Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{n}]" for n in range(9))] * (kind == "6D")
     values = {"X": 10 + 0 * TIME, "Z": 350 + HEAVE, "Pitch": HEAVE / 2, "Rot[0]": 1 + 0 * TIME}

@@ -67,6 +67,8 @@ FORMS = {
     "a comment mark in a cell of its own": "#\tTime\tHeave [mm]\tLoad\n" + TABBED,
     "tabs doubled in the heading": "Time\t\tHeave [mm]\t\tLoad\n" + TABBED,
     "tabs doubled in the numbers": "Time\tHeave [mm]\tLoad\n" + TABBED.replace("\t", "\t\t"),
+    "a column with no name": "Time,,Heave [mm],Load,spare\n" + rows(TIME, TIME, HEAVE, LOAD, between=","),
+    "a remark below the heading": "Time,Heave [mm],Load\nTime zero is the trigger pulse\n" + BODY,
     "units above the names": "s,mm,N\nTime,Heave,Load\n" + BODY,
     "units with a label": "Time,Heave,Load\nUnit,mm,N\n" + BODY,
     "units in a comment": "# units: s mm N\nTime,Heave,Load\n" + BODY,
@@ -77,7 +79,8 @@ FORMS = {
     "a unit inside the name": "Time,Heave [mm] raw,Load\n" + BODY,
     "a unit after a comma": "Time, s,Heave, mm,Load\n" + BODY,
     "a unit in words": "Time in s,Heave in mm,Load\n" + BODY,
-    "a height in the title": "Heave 40 mm in a flume\nTime,Heave,Load\n" + rows(TIME, HEAVE / 1e3, LOAD, between=","),
+    "a height in the title": "Heave 40 mm in a flume\nDepth (mm): 600\nTime,Heave,Load\n"
+    + rows(TIME, HEAVE / 1e3, LOAD, between=","),
     "the heading again": "Time,Heave,Load\ns,mm,N\n" + BODY.replace("\n3.0000", "\nTime,Heave,Load\ns,mm,N\n3.0000"),
     "a rate in the title": "Sample rate: 20 Hz\nHeave [mm],Load\n" + rows(HEAVE, LOAD, between=","),
     "minutes and seconds": "Time\tHeave [mm]\tLoad\n" + rows([f"07:{t:05.2f}" for t in TIME], HEAVE, LOAD),
@@ -101,9 +104,10 @@ PLAIN = "t,x,f\n" + rows(TIME * 1e3 + 20_000, HEAVE, LOAD / 1e3, between=",")
         ("t,x,f\ns,counts,raw\n" + BODY, ["position=x [counts] [mm]", "force=f [raw] [N]"], None),
         ("x,f\n" + rows(HEAVE, LOAD, between=","), ["position=x [mm]", "force=f"], 20),
         ("t,x,f\n" + rows(TIME.round(1), HEAVE, LOAD, between=","), ["position=x [mm]", "force=f"], 20),
+        (PLAIN, ["position=x [mm]", "force=f [kN]"], 20),
         (BODY, ["time=column 1", "position=column 2 [mm]", "force=column 3"], None),
     ],
-    ids=["units", "a wrong unit", "unknown units", "a rate", "a rounded time", "no heading"],
+    ids=["units", "a wrong unit", "unknown units", "a rate", "a rounded time", "a rate for ms", "no heading"],
 )
 def test_a_reader_can_be_told_a_column_a_unit_and_a_rate(text, maps, rate):
     found = report(text, *maps, rate=rate)
@@ -123,6 +127,8 @@ def test_a_reader_can_be_told_a_column_a_unit_and_a_rate(text, maps, rate):
         ("Time,Heave [m],Load", BODY, ["position=Heave [mm]", "force=Load"], "was asked for as"),
         ("Time [h],Heave,Load", BODY, MAPS, "is in h"),
         ("All lengths in mm\nTime,Heave,Load", BODY, MAPS, "a line says"),
+        ("Flume log (mm, N)\nTime,Heave,Load", BODY, MAPS, "a line says"),
+        ("Units,mm,\nTime,x,Heave", BODY, ["elevation=Heave"], "a line says"),
         ("Time,Heave,Load", PLAIN.partition("\n")[2], MAPS, r"time=Time \[ms\]"),
         ("Heave,Load", rows(HEAVE, LOAD, between=","), MAPS, "--rate"),
     ],
@@ -140,7 +146,7 @@ def test_a_rate_that_the_time_belies_is_refused():
 
 def test_units_in_names():
     names = {"Time_ms": "ms", "timeMs": "Ms", "F_mN": "mN", "x-mm": "mm", "v_mm_s": "mm_s", "F lbf": "lbf"}
-    names |= dict.fromkeys(("x_in", "F_n", "rms", "force_rms", "RMS", "Items", "left", "Hm", "x_min"), "")
+    names |= dict.fromkeys(("x_in", "F_n", "rms", "force_rms", "RMS", "Items", "left", "Hm", "x_min", "speed_ms"), "")
     assert {name: unit_in_name(name) for name in names} == names
     assert [to_si(unit) for unit in ("kN-m", "ms-2", "metres/second")] == [("N m", 1e3), ("m/s2", 1), ("m/s", 1)]
 

@@ -147,6 +147,13 @@ class _Converter:
         return column.unit == body_unit != sensor_unit
 
     def _calibration(self, name: str, sensor: Calibrated, column: Column) -> Calibrated:
+        alike = any(0.5 < abs(sensor.scale / each) < 2 for each in (1, column.factor)) and column.unit in _PHYSICAL
+        if column.origin == "name" and sensor.scale != 1 and not alike:
+            heading, unit = column.heading, self._table.units[column.index]
+            raise InputError(
+                f'{self._table.path}: "{heading}" has a unit in its name, and sensors.{name}.scale converts it too.\n'
+                f'Map it as "{heading} [{unit}]" to go by the unit, or as "{heading} [raw]" to go by the scale.'
+            )
         if column.unit in _PHYSICAL:
             # The values are in SI by now. The offset is in the column's own unit, and the scale may convert that too.
             for scale in (sensor.scale, sensor.scale / column.factor):

@@ -9,7 +9,7 @@ import numpy as np
 from ptoemu.errors import InputError
 from ptoemu.records.cells import NUMERIC, names_the_time
 from ptoemu.records.columns import Array, Table
-from ptoemu.records.formats.channels import Channel, cells_of, read_rows, table_of
+from ptoemu.records.formats.channels import Channel, cells_of, numeric_places, read_rows, table_of
 from ptoemu.records.headings import stated_units
 from ptoemu.records.timebase import RATE_TOLERANCE, unrounded
 from ptoemu.records.units import to_si
@@ -33,10 +33,10 @@ def read(path: Path, text: str) -> Table:
     )
     header = {n: cells_of(lines[n], separator) for n in filled}
     first = _first_row(header, filled)
-    names = {place: name for place, name in enumerate(header[filled[0]]) if name}
+    names = numeric_places(header[filled[0]], header.get(first, []))
     units = stated_units(header[filled[0]], [header[filled[1]]] if filled[1] < first else [])
     steps = {p: step for n in filled if n < first for p, cell in enumerate(header[n]) if (step := _step(cell))}
-    values, numbers = read_rows(path, lines, range(first, len(lines)), separator, names)
+    values, numbers = read_rows(path, lines, range(first, len(lines)), separator, names, len(header[filled[0]]))
     columns = dict(zip(names, values.T, strict=True))
     clocks = {
         place: columns[place] * unit[1]

@@ -1,5 +1,7 @@
 """What the readers of formats share: rows of numbers at known places, and channels that each have their own times."""
 
+import csv
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError
-from ptoemu.records.cells import decimal_mark
+from ptoemu.records.cells import NUMERIC
 from ptoemu.records.columns import Array, Table
 
 BLOCK = 20_000  # rows
@@ -25,25 +27,38 @@ class Channel:
 
 
 def cells_of(line: str, separator: str) -> list[str]:
-    return [cell.strip(' "') for cell in line.split(separator)]
+    cells = next(csv.reader([line], delimiter=separator), []) if '"' in line else line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def numeric_places(names: Sequence[str], first: Sequence[str]) -> dict[int, str]:
+    """The named columns, less those that hold words or time codes in the `first` row."""
+    worded = {place for place, cell in enumerate(first) if re.search(r":|[^\W\d]{5}", cell)}
+    return {place: name for place, name in enumerate(names) if name and place not in worded}
 
 
 def read_rows(
-    path: Path, lines: Sequence[str], rows: range, separator: str, headings: dict[int, str]
+    path: Path, lines: Sequence[str], rows: range, separator: str, headings: dict[int, str], width: int
 ) -> tuple[Array, NDArray[np.int_]]:
-    """The numbers of `rows` at the places that `headings` has, and the line that each came from."""
+    """The numbers of `rows` at the places that `headings` has, of `width` in all, and the line of each."""
     kept = np.array([row for row in rows if lines[row].strip(f' "{separator}')], int)
     if len(kept) > 1 and kept[-1] == len(lines) - 1 and _is_cut_short(lines[kept[-1]], lines[kept[-2]], separator):
         kept = kept[:-1]
-    sample = (cell for row in kept[:200] for cell in cells_of(lines[row], separator))
-    commas = separator != "," and any("," in lines[row] for row in kept[:200])
+    sample = [cells_of(lines[row], separator) for row in kept[:200]]
+    for row, found in zip(kept, sample, strict=False):
+        if any(map(NUMERIC.fullmatch, found[width:])):
+            raise InputError(
+                f"{path}, line {row + 1}: has more numbers than its header has channels.\n"
+                "If decimals are marked with commas, separate the columns with semicolons or tabs."
+            )
     # No logger groups thousands, so 6,180 has a decimal comma.
-    decimal = decimal_mark(cell.replace(",", ",0") if commas else cell for cell in sample) or "."
+    commas = any("," in cell and NUMERIC.fullmatch(cell) for found in sample for cell in found[:width])
+    decimal = "," if commas else "."
     blocks = [np.empty((0, len(headings)))]
     for first in range(0, len(kept), BLOCK):
         block = [lines[row] for row in kept[first : first + BLOCK]]
         with suppress(ValueError):
-            plain = [line.replace(",", ".") for line in block] if decimal == "," else block
+            plain = [line.replace(",", ".") for line in block] if commas and separator != "," else block
             blocks.append(np.loadtxt(plain, delimiter=separator, usecols=list(headings), comments=None, ndmin=2))
             continue
         split = (cells_of(line, separator) for line in block)

@@ -17,9 +17,9 @@ from ptoemu.records.headings import stated_units
 from ptoemu.records.timebase import unrounded
 from ptoemu.records.units import to_si
 
-MARK = re.compile(r'^\W*(LabVIEW Measurement|Writer_Version)"?\s*([\t,;]|$)', re.MULTILINE)
+MARK = re.compile(r'^\W*(LabVIEW Measurement|Writer_Version|End_of_Header\*+)"?\s*([\t,;]|$)', re.MULTILINE)
 _X = "X_Value"
-_WORDED = re.compile(r'["\s]*(?!nan\b|inf\b)[a-z*]', re.IGNORECASE)
+_WORDED = re.compile(r'["\s]*(?!nan\b|inf\b)([^\W\d]|\*)', re.IGNORECASE)
 _UNTIMED = 1.0  # the step that LabVIEW writes for values that came with no timing
 _JITTER = 0.02  # s
 
@@ -38,14 +38,14 @@ class _Piece:
 
 
 def read(path: Path, text: str) -> Table:
-    lines, found = text.split("\n"), re.search(r'Writer_Version"?([\t,;])', text[:2000])
+    lines, found = text.split("\n"), re.search(r'(?:Writer_Version|Channels)"?([\t,;])', text[:2000])
     separator, pieces, numbers = found[1] if found else "\t", dict[tuple[str, int], list[_Piece]](), []
-    for tags, rows in _segments(path, lines, separator):
+    for tags, rows in _segments(lines, separator):
         names = tags[_X]
         places = {n: name for n, name in enumerate(names) if name and (name != "Comment" or any(names[n + 1 :]))}
         if _tag(tags, "X_Columns", 1).lower() == "no":
             del places[0]
-        values, own = read_rows(path, lines, rows, separator, places)
+        values, own = read_rows(path, lines, rows, separator, places, len(names))
         numbers.append(own)
         x, seen = None, list[str]()
         for (place, name), column in zip(places.items(), values.T, strict=True):
@@ -54,17 +54,20 @@ def read(path: Path, text: str) -> Table:
             elif len(column):
                 pieces.setdefault((name, seen.count(name)), []).append(_piece(tags, place, column, x))
                 seen.append(name)
+    if not pieces:
+        way_out = "Save it with segment headers, or add that row."
+        raise InputError(f"{path}: has no numbers below a row that begins with {_X} and names the channels.\n{way_out}")
     notes: list[str] = []
     channels = [_joined(path, name, each, notes) for (name, _), each in pieces.items()]
     if any(names_the_time(each.name) for each in channels):  # the user's own, logged as one more channel
         channels = [replace(each, times=None) for each in channels]
-    table = table_of(path, channels, np.concatenate(numbers) if numbers else None)
+    table = table_of(path, channels, np.concatenate(numbers))
     if table.clocks:
         table.headings[len(channels)] = _X
     return replace(table, notes=list(dict.fromkeys(notes)))
 
 
-def _segments(path: Path, lines: list[str], separator: str) -> Iterator[tuple[Tags, range]]:
+def _segments(lines: list[str], separator: str) -> Iterator[tuple[Tags, range]]:
     """Each run of numbers, with the tags that hold for it."""
     tags, first, special = Tags(), None, False
     for index, line in enumerate([*lines, "End"]):
@@ -77,14 +80,8 @@ def _segments(path: Path, lines: list[str], separator: str) -> Iterator[tuple[Ta
             if cells[0] == "Channels":
                 tags = {key: row for key, row in tags.items() if key in (_X, "X_Columns")}
             tags |= {} if special else {cells[0]: cells}
-        elif first is None and line.strip(f' "{separator}'):
-            if _X in tags:
-                first = index
-            elif "***End_of_Header***" in tags and "Notes" not in tags:
-                raise InputError(
-                    f"{path}, line {index + 1}: has numbers before the row that names the channels.\n"
-                    f"Add that row, which begins with {_X}, or save the file with segment headers."
-                )
+        elif first is None and _X in tags and line.strip(f' "{separator}'):
+            first = index
 
 
 def _tag(tags: Tags, key: str, place: int) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ptoemu.errors import InputError
 from ptoemu.records.cells import MISSING, NUMERIC
-from ptoemu.records.columns import Table
-from ptoemu.records.formats.channels import Channel, cells_of, read_rows, table_of
+from ptoemu.records.columns import Array, Table
+from ptoemu.records.formats.channels import Channel, cells_of, numeric_places, read_rows, table_of
 from ptoemu.records.timebase import unrounded
 
 MARK = re.compile(r'^\W*(NO_OF_CAMERAS|NO_OF_MARKERS|NO_OF_BODIES|TOT_NO_OF_CHAN)"?([\t,;])', re.MULTILINE)
 _OF_A_BODY = ("X", "Y", "Z", "Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{n}]" for n in range(9)))
-_UNITS = dict.fromkeys(("X", "Y", "Z", "Residual"), "mm")
-_CLOCK = ("frame", "sample", "time")
+_LENGTHS = ("X", "Y", "Z", "Residual")
+_CLOCK = ("frame", "sample", "time", "timestamp")
 
 
 def read(path: Path, text: str) -> Table:
@@ -35,28 +35,14 @@ def read(path: Path, text: str) -> Table:
     headed = above[-1][0].lower() in _CLOCK or not re.fullmatch(r"[A-Z_0-9]+", above[-1][0])
     sample = [cells_of(line, separator) for line in lines[first : first + 50]]
     names = above[-1] if headed else _implied(path, tags, owners, sample)
-    # Words such as Measured, and time codes, are no channel.
-    worded = {n for row in sample[:1] for n, cell in enumerate(row) if re.search(r":|[^\W\d]{5}", cell)}
-    places = {place: name for place, name in enumerate(names) if name and place not in worded}
-    values, numbers = read_rows(path, lines, range(first, len(lines)), separator, places)
-
-    channels, groups, owner = list[Channel](), dict[str, list[int]](), None
-    for index, name in enumerate(places.values()):
-        stem, _, part = re.sub("_([XYZ])$", r" \1", name).rpartition(" ")
-        if owners and part == "X":
-            owner = stem or owners[min(len(groups), len(owners) - 1)]
-        if owner is None or name.lower() in _CLOCK:
-            channels.append(Channel(name, "s" if name.lower() == "time" else "", values[:, index]))
-            continue
-        # The three angles follow Z, and the user may have renamed them.
-        own = groups.setdefault(owner, [])
-        unit = "deg" if "BODY_NAMES" in tags and 3 <= len(own) < 6 else _UNITS.get(part, "")
-        whole = name if name.startswith(owner) and stem else f"{owner} {name}"
-        channels.append(Channel(whole, unit, values[:, index], alias=name if whole != name else part))
-        own.append(index)
-    for own in groups.values():
+    places = numeric_places(names, sample[0] if sample else [])
+    values, numbers = read_rows(path, lines, range(first, len(lines)), separator, places, len(names))
+    bodies = "BODY_NAMES" in tags or "NO_OF_BODIES" in tags
+    tracked = bodies or "MARKER_NAMES" in tags or "NO_OF_MARKERS" in tags
+    channels, groups = _channels(list(places.values()), values, owners if tracked else None, bodies)
+    for own in groups:
         # A lost body has no rotation matrix, which tells it from one that rests at the origin.
-        judged = [n for n in own if not channels[n].name.endswith("Residual")] if "BODY_NAMES" in tags else own[:3]
+        judged = [n for n in own if not channels[n].name.endswith("Residual")]
         lost = np.flatnonzero(~np.nan_to_num(values[:, judged]).any(axis=1))
         values[lost[:, None], own] = np.nan
 
@@ -71,7 +57,29 @@ def read(path: Path, text: str) -> Table:
     if len(set(tags.get("CHANNEL_FREQUENCIES", ()))) > 1:
         raise InputError(f"{path}: has channels at several rates.\nExport it again, resampled to one.")
     table = table_of(path, [replace(each, times=times) for each in channels], numbers)
-    return replace(table, rate=rate, tracked=bool(groups))
+    return replace(table, rate=rate, tracked=tracked)
+
+
+def _channels(
+    names: list[str], values: Array, owners: list[str] | None, bodies: bool
+) -> tuple[list[Channel], list[list[int]]]:
+    """Also the columns of each marker or body. A body's name stands only before its X. Analog data has no `owners`."""
+    channels, groups, owner = list[Channel](), dict[str, list[int]](), ""
+    for index, name in enumerate(" ".join(name.split()) for name in names):
+        if owners is None or name.lower() in _CLOCK:
+            channels.append(Channel(name, "s" if name.lower() == "time" else "", values[:, index]))
+            continue
+        stem, _, part = re.sub("_([XYZ])$", r" \1", name).rpartition(" ")
+        if stem and (part in _OF_A_BODY or not bodies):
+            owner = stem
+        elif part == "X" and len(groups) < len(owners):
+            owner = owners[len(groups)]
+        # The user may have renamed a body's three angles.
+        unit = "" if part.startswith("Rot[") else "deg" if bodies and part not in _LENGTHS else "mm"
+        whole = name if stem == owner else f"{owner} {name}"
+        channels.append(Channel(whole, unit, values[:, index], alias=part))
+        groups.setdefault(owner, []).append(index)
+    return channels, list(groups.values())
 
 
 def _implied(path: Path, tags: dict[str, list[str]], owners: list[str], sample: list[list[str]]) -> list[str]:

@@ -56,6 +56,7 @@ def read(path: Path) -> Table:
     channels = [replace(e, name=e.alias, alias=e.name) if names.count(e.name) > 1 else e for e in channels]
     table = table_of(path, channels)
     properties = [data.properties, *(group.properties for group in data.groups())]
+    properties += [each.properties for group in groups.values() for each, _ in group]
     rate = stated_rate(pair for each in properties for pair in each.items())
     cut = [
         "The file ends in mid-segment, so its last samples may be missing."
