@@ -43,8 +43,9 @@ def add_smoothed(recording: Recording) -> None:
         recording.extras[f"smoothed_{name}"] = values[:, None]
         recording.meanings[f"smoothed_{name}"] = getattr(units, name), f"{name} of the body, smoothed with no lag"
     if force is not None:
+        side = -1.0 if axis.hybrid else 1.0  # in a hybrid test the load cell faces the PTO
         lever = np.fromiter(map(linkage.lever, np.nan_to_num(motion[0]).tolist()), float, len(time))
-        recording.extras["measured_force"] = (lever * force)[:, None]
+        recording.extras["measured_force"] = (side * lever * force)[:, None]
         recording.meanings["measured_force"] = units.force, "PTO force on the body, with no filter and no lag"
     recording.meanings["power"] = "W", "absorbed power, -force * smoothed_velocity"
     recording.rig = _over_whole_periods(recording.rig, time, 1 / pace_of(time, position))
