@@ -94,6 +94,7 @@ def catman(names, units, steps, columns, between="\t"):
 CLOCK = "Time  1 - default sample rate"
 CATMAN = {
     "plain": ([CLOCK, "Heave", "Load"], ["s", "mm", "N"], [50] * 3, [TIME, HEAVE, LOAD]),
+    "no units": (["Heave_mm", "Load"], ["", ""], [50] * 2, [HEAVE, LOAD]),
     "no time": (["Heave", "Load"], ["mm", "N"], [50] * 2, [HEAVE, LOAD], ";"),
     "rounded time": (["Heave", "Load", CLOCK], ["mm", "N", "s"], [5] * 3, [heave(FAST), load(FAST), FAST.round(2)]),
     "two rates": (

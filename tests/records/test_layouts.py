@@ -56,7 +56,8 @@ BODY = rows(TIME, HEAVE, LOAD, between=",")
 SPACED = BODY.replace(",", "  ")
 TABBED = BODY.replace(",", "\t")
 FORMS = {
-    "a title with a word for each column": "Flume test twelve\nTime\tHeave [mm]\tLoad\t\n" + TABBED,
+    "a title with a word for each column": "A test in the flume\nTime\tWave probe\tHeave [mm]\tLoad\tspare\t\n"
+    + rows(TIME, LOAD, HEAVE, LOAD, HEAVE),
     "OpenFAST": "\nPredictions were generated on 05-Jan-2026 at 10:00:00 using OpenFAST\n\nDescription: a test\n\n"
     + "Time      \tHeave     \tLoad      \tMoment\n(s)       \t(mm)      \t(kN)      \t(kN-m)\n"
     + rows(TIME, HEAVE, LOAD / 1e3, LOAD, form="14.6E"),

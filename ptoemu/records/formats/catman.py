@@ -34,7 +34,9 @@ def read(path: Path, text: str) -> Table:
     header = {n: cells_of(lines[n], separator) for n in filled}
     first = _first_row(header, filled)
     names = numeric_places(header[filled[0]], header.get(first, []))
-    units = stated_units(header[filled[0]], [header[filled[1]]] if filled[1] < first else [])
+    units = stated_units(
+        header[filled[0]], [header[filled[1]]] if filled[1] < first and "=" not in lines[filled[1]] else []
+    )
     steps = {p: step for n in filled if n < first for p, cell in enumerate(header[n]) if (step := _step(cell))}
     values, numbers = read_rows(path, lines, range(first, len(lines)), separator, names, len(header[filled[0]]))
     columns = dict(zip(names, values.T, strict=True))
