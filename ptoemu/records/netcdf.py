@@ -1,8 +1,8 @@
 """run.nc: classic NetCDF with an unlimited `time`, readable at every instant of its writing."""
 
 import os
-import struct
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from ptoemu.errors import InputError
 from ptoemu.records.files import check_file
+from ptoemu.records.netcdf_header import Rows, find_rows
 
 FORMAT = 1
 CHUNK = 32_768  # rows read at a time, so that memory does not grow with the run
 _READ_AT_ONCE = 4096  # rows, which stay in the processor's cache
-_LONGEST_HEADER = 2**18
 _COUNT_OFFSET = 4  # the number of records follows the four magic bytes
 
 Chunk = dict[str, NDArray[np.float64]]
@@ -61,12 +61,9 @@ def create_record(path: Path, layout: Layout, attributes: Mapping[str, Any]) -> 
             dimensions = ("time", "axis")[: 1 + np.ndim(variable.columns)]
             stored = data.createVariable(variable.name, "i4" if variable.integer else "f8", dimensions)
             stored.setncatts({"units": variable.units, "long_name": variable.long_name, **variable.attributes})
-        # Where this marker lands is where the records begin; the library may pad the header.
-        data["time"][0] = marker = -1.234567e300
-    with partial.open("r+b") as file:
-        file.truncate(file.read().rindex(struct.pack(">d", marker)))
-        file.seek(_COUNT_OFFSET)
-        file.write(bytes(4))
+    rows = find_rows(partial)
+    assert rows is not None
+    os.truncate(partial, rows.start)  # the writer appends from here, and the library may have padded the file
     partial.replace(path)
 
 
@@ -129,27 +126,20 @@ class Record:
         self.factors: dict[str, float] = {}  # applied to what is read
         self.length = len(self._data.dimensions["time"])
         self._rows = self._find_rows()
+        if self._rows:  # a copy that was cut short still claims all its rows
+            self.length = min(self.length, max(path.stat().st_size - self._rows.start, 0) // self._rows.form.itemsize)
 
-    def _find_rows(self) -> tuple[int, np.dtype[Any]] | None:
-        """Where the rows begin, and their form. The library reads them a value at a time, twenty times slower."""
-        variables = {name: each for name, each in self._data.variables.items() if each.dimensions[:1] == ("time",)}
-        if not (self.length and self._data.data_model.startswith("NETCDF3") and len(variables) > 1):
-            return None
-        row = np.dtype([(name, each.dtype.newbyteorder(">"), each.shape[1:]) for name, each in variables.items()])
+    def _find_rows(self) -> Rows | None:
+        """None where only the library can read them. It reads a value at a time, twenty times slower."""
+        packed = any({"scale_factor", "add_offset"} & {*each.ncattrs()} for each in self._data.variables.values())
+        rows = find_rows(self.path) if self._data.data_model.startswith("NETCDF3") and not packed else None
+        return rows if rows and set(rows.form.names or ()) == self.units.keys() else None
 
-        def stored(index: int) -> bytes:
-            return np.array(tuple(each[index] for each in variables.values()), row).tobytes()
-
-        # A row of zeros would also be found in the header's padding, so it needs the next one with it.
-        opening = stored(0)
-        opening += stored(1) if self.length > 1 and not any(opening) else b""
-        with self.path.open("rb") as file:
-            start = file.read(_LONGEST_HEADER).find(opening) if any(opening) else -1
-        if start < 0:
-            return None
-        # A copy that was cut short still claims all its rows.
-        self.length = min(self.length, (self.path.stat().st_size - start) // row.itemsize)
-        return start, row
+    def before(self, time: float) -> Self:
+        """The same open record, as if it had ended then."""
+        part = copy(self)
+        part.length = self.index(time)
+        return part
 
     def __enter__(self) -> Self:
         return self
@@ -165,7 +155,7 @@ class Record:
             return {
                 name: np.asarray(self._data[name][start:stop], float) * self.factors.get(name, 1.0) for name in names
             }
-        offset, row = self._rows
+        offset, row = self._rows.start, self._rows.form
         found = {name: np.empty((stop - start, *row[name].shape)) for name in names}
         for first in range(start, stop, _READ_AT_ONCE):
             count = min(_READ_AT_ONCE, stop - first)
@@ -175,7 +165,7 @@ class Record:
         return found
 
     def chunks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
-        stop = self.length if stop is None else stop
+        stop = self.length if stop is None else min(stop, self.length)
         for first in range(start, stop, CHUNK):
             yield self.read(names, first, min(first + CHUNK, stop))
 
