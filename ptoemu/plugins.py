@@ -59,18 +59,30 @@ def _installed(name: str) -> bool:
     return name == "ptoemu" or importlib.machinery.PathFinder.find_spec(name, libraries) is not None
 
 
-def load_class(kind: str, folder: str | None, methods: Iterable[str], keys: Mapping[str, Any]) -> Any:
+def _find_class(kind: str, folder: str | None) -> Any:
     module, _, name = kind.rpartition(":")
     if folder and folder not in sys.path:
         sys.path.append(folder)  # last, so that the user's files shadow no library
     try:
         with redirect_stdout(sys.stderr):  # standard output belongs to --json
             path = source_file(kind, folder)
-            found = getattr(_from_file(path) if path else importlib.import_module(module), name)
+            return getattr(_from_file(path) if path else importlib.import_module(module), name)
     except (Exception, SystemExit) as error:
         absent = isinstance(error, ModuleNotFoundError) and error.name == module.split(".")[0]
         way_out = f"Put {module.removesuffix('.py')}.py beside the rig file." if absent else "Mend that file."
         raise SettingError("kind", f'= "{kind}" cannot be loaded ({error!r}).\n{way_out}') from None
+
+
+def takes_key(kind: str, folder: str | None, key: str) -> bool:
+    """False for a class that cannot be loaded, which is said when it is needed."""
+    with suppress(TypeError, ValueError):
+        inspect.signature(_find_class(kind, folder)).bind_partial(**{key: None})
+        return True
+    return False
+
+
+def load_class(kind: str, folder: str | None, methods: Iterable[str], keys: Mapping[str, Any]) -> Any:
+    found = _find_class(kind, folder)
     if missing := [method for method in methods if not callable(getattr(found, method, None))]:
         raise SettingError("kind", f'= "{kind}" has no method {missing[0]}.\nAdd {", ".join(missing)}.')
     try:

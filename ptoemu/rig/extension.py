@@ -9,7 +9,7 @@ import tomli_w
 
 from ptoemu.errors import InputError
 from ptoemu.rig import scales, shipped
-from ptoemu.rig.rig import Rig
+from ptoemu.rig.rig import Rig, SharedSettings, axis_layers
 from ptoemu.rig.rig_file import FILE_KEYS, FORMAT, OVERRIDE, merged_tables
 
 
@@ -19,7 +19,7 @@ def write_extension(
     """Overrides from the command line go in too, since `settings` were found with them. All but `without`."""
     source = shipped.locate(rig.source, Path())
     source = source / "config.toml" if source.is_dir() else source
-    tables = merged_tables([layer for layer in rig.varied(settings).layers if layer.source == OVERRIDE])
+    tables = _overridden(rig.varied(settings))
     for scope in (tables, *tables.get("axes", {}).values()):
         if without and scope.get(without[0], {}).pop(without[1], None) is not None and not scope[without[0]]:
             del scope[without[0]]
@@ -37,6 +37,26 @@ def write_extension(
             file.write(text)
     except OSError as error:
         raise InputError(f"{target}: cannot be written ({error.strerror}).\nIt would have held:\n{text}") from None
+
+
+def _overridden(rig: Rig) -> dict[str, Any]:
+    """As a file must say it, in which a key for all axes gives way to one that an axis inherits."""
+    layers = [layer for layer in rig.layers if layer.source == OVERRIDE]
+    tables, whole = merged_tables(layers), rig.tables()
+    if any("axes" in layer.tables for layer in rig.layers):
+        tables = {name: table for name, table in tables.items() if name in SharedSettings.model_fields}
+        tables["axes"] = {name: merged_tables(axis_layers(layers, name)) for name in rig.axes}
+        whole["axes"] = {name: axis.model_dump(exclude_none=True) for name, axis in rig.axes.items()}
+    return _in_force(tables, whole)
+
+
+def _in_force(tables: dict[str, Any], whole: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the keys that were taken away again, or that went with a change of kind."""
+    return {
+        key: _in_force(value, whole[key]) if isinstance(value, dict) else value
+        for key, value in tables.items()
+        if key in whole and value is not None
+    }
 
 
 def relative(path: Path, start: Path) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +22,7 @@ from ptoemu.hydro.column import ColumnSettings
 from ptoemu.hydro.scaling import Froude, ScaleSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.rig import scales
+from ptoemu.rig.inheritance import hidden_by_axes, idle_sea_keys
 from ptoemu.rig.phases import PhaseTimes
 from ptoemu.rig.rig_file import FORMAT, OVERRIDE, Layer, override_layers, read_layers
 from ptoemu.rig.schema import all_keys, locate_error, validate
@@ -104,6 +105,7 @@ class Rig:
     signals: SignalSettings
     axes: dict[str, AxisSettings]
     layers: list[Layer]
+    notes: list[str]  # on what became of keys that the user wrote
 
     @property
     def name(self) -> str:
@@ -152,10 +154,11 @@ class Rig:
             yield
         except SettingError as error:
             axis = None if error.key.split(".")[0] in SharedSettings.model_fields else error.axis or axis
-            raise locate_error(error, _axis_layers(self.layers, axis) if axis else self.layers, self.source) from None
+            raise locate_error(error, axis_layers(self.layers, axis) if axis else self.layers, self.source) from None
 
     def varied(self, overrides: Mapping[str, Any]) -> "Rig":
-        return _from_layers(self.source, [*self.layers, *override_layers(overrides)])
+        """For the program's own changes. Where one of them changes a kind, the user's keys give way."""
+        return _from_layers(self.source, [*self.layers, *override_layers(overrides, "program")])
 
     def under_its_overrides(self, layer: Layer) -> "Rig":
         return _from_layers(self.source, sorted([*self.layers, layer], key=lambda each: each.source == OVERRIDE))
@@ -201,6 +204,20 @@ class Rig:
 
 
 def load_rig(rig: str | os.PathLike[str], *overrides: Mapping[str, Any] | None) -> Rig:
+    refuse_idle_keys([found := read_rig(rig, *overrides)])
+    return found
+
+
+def refuse_idle_keys(rigs: Sequence[Rig]) -> None:
+    """Of the tests of a campaign, it is enough that one has a use for the key."""
+    idle = [list(idle_sea_keys(rig.layers)) for rig in rigs]
+    for key, words, mistaken in (entry for own in idle for entry in own):
+        if mistaken and all(any(key == entry[0] for entry in own) for own in idle):
+            raise InputError(f"{words}\nSet sea.kind too, or leave sea.{key} out.")
+
+
+def read_rig(rig: str | os.PathLike[str], *overrides: Mapping[str, Any] | None) -> Rig:
+    """As `load_rig`, for a rig whose sea a plan may yet change."""
     source = os.fspath(rig)
     given = read_layers(source) + [layer for each in overrides for layer in override_layers(each or {})]
     layers, at_full_scale = scales.without_flags(given)
@@ -217,30 +234,30 @@ def load_rig(rig: str | os.PathLike[str], *overrides: Mapping[str, Any] | None) 
 
 
 def _from_layers(source: str, layers: list[Layer]) -> Rig:
-    shared_layers = [Layer(layer.source, _part(layer.tables, shared=True)) for layer in layers]
-    shared = validate(SharedSettings, shared_layers, source, list(all_keys(AxisSettings)))
-    others = [*all_keys(SharedSettings), "axes", "extends", "format"]
-    axes = {name: validate(AxisSettings, _axis_layers(layers, name), source, others) for name in _axis_names(layers)}
+    shared_layers, notes = [replace(layer, tables=_part(layer.tables, shared=True)) for layer in layers], list[str]()
+    shared = validate(SharedSettings, shared_layers, source, list(all_keys(AxisSettings)), notes)
+    others, names = [*all_keys(SharedSettings), "axes", "extends", "format"], _axis_names(layers)
+    axes = {name: validate(AxisSettings, axis_layers(layers, name), source, others, notes) for name in names}
+    notes += [*(words for _, words, _ in idle_sea_keys(layers)), *hidden_by_axes(layers, names)]
     if len({axis.linkage.units() for axis in axes.values()}) > 1:
         raise InputError(
             f"{source}: linkage.kind gives the axes different units, and they share one record.\n"
             "Make them all turn or all slide, on one kind of motor."
         )
-    return Rig(source, **dict(shared), axes=axes, layers=layers)
+    return Rig(source, **dict(shared), axes=axes, layers=layers, notes=list(dict.fromkeys(notes)))
 
 
 def _part(tables: dict[str, Any], shared: bool) -> dict[str, Any]:
     return {k: v for k, v in tables.items() if k != "axes" and (k in SharedSettings.model_fields) == shared}
 
 
-def _axis_layers(layers: list[Layer], name: str) -> list[Layer]:
-    """What is set for all axes, then what is set for this one. An override for all still comes after any file."""
-    common = [Layer(layer.source, _part(layer.tables, shared=False), layer.override) for layer in layers]
-    own = [
-        Layer(f"{layer.source}, axis {name}", layer.tables.get("axes", {}).get(name, {}), layer.override)
-        for layer in layers
-    ]
-    return sorted(common + own, key=lambda layer: layer.override)
+def axis_layers(layers: Sequence[Layer], name: str) -> list[Layer]:
+    """What is set for all axes, then what is set for this one: first by the files, then by each layer of overrides."""
+    found = []
+    for group in ([layer for layer in layers if not layer.override], *([layer] for layer in layers if layer.override)):
+        found += [replace(layer, tables=_part(layer.tables, shared=False)) for layer in group]
+        found += [replace(layer, tables=layer.tables.get("axes", {}).get(name, {}), axis=name) for layer in group]
+    return found
 
 
 def _axis_names(layers: list[Layer]) -> list[str]:

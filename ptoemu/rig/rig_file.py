@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.files import LARGEST_SETTINGS, check_file, is_there
@@ -26,12 +26,20 @@ FILE_KEYS = {  # and what a run folder calls its copy
     ("sea", "file"): "sea",
 }
 
+Author = Literal["user", "shipped", "program"]
+
 
 @dataclass(frozen=True)
 class Layer:
     source: str
     tables: dict[str, Any]
     override: bool = False  # what it sets for all axes comes after what a file sets for one
+    author: Author = "user"
+    axis: str | None = None  # if it is the part of a layer that is for this axis alone
+
+    @property
+    def place(self) -> str:
+        return self.source if self.axis is None else f"{self.source}, axis {self.axis}"
 
 
 def read_layers(rig: str) -> list[Layer]:
@@ -43,10 +51,11 @@ def read_layers(rig: str) -> list[Layer]:
         raise InputError(f"{rig}: is neither a file nor a shipped rig.\n{_near(path)}")
     layers, seen = list[Layer](), set[Path]()
     while len(layers) < LONGEST_CHAIN:
-        source = path.stem if path.parent == shipped.FOLDER else str(path)
+        author: Author = "shipped" if path.parent == shipped.FOLDER else "user"
+        source = path.stem if author == "shipped" else str(path)
         tables = read_toml(path, streams=not layers)
         parent = tables.pop("extends", None)
-        layers.append(Layer(source, with_paths(tables, path.parent)))
+        layers.append(Layer(source, with_paths(tables, path.parent), author=author))
         if parent is None:
             return layers[::-1]
         seen.add(path.resolve())
@@ -59,18 +68,28 @@ def read_layers(rig: str) -> list[Layer]:
     )
 
 
-def override_layers(overrides: Mapping[str, Any]) -> list[Layer]:
+def override_layers(overrides: Mapping[str, Any], author: Author = "user") -> list[Layer]:
+    """They count as one file, so their order matters only where two set the same key."""
     if not isinstance(overrides, Mapping):
         raise InputError('overrides is not a mapping.\nWrite it as in {"law.damping": 12}.')
-    layers = []
+    parts = []
     for key, value in overrides.items():
         if not all(key.split(".")):
             raise InputError(f'{OVERRIDE}: "{key}" is not a key.\nWrite it as in law.damping=12.')
         if key in ("extends", "format"):
             raise InputError(f"{OVERRIDE}: {key} belongs to a file.\nPut it at the top of the rig file.")
-        tables = _builtin(nested(key, value, OVERRIDE))
-        layers.append(Layer(OVERRIDE, with_paths(tables, Path()), override=True))
-    return layers
+        parts.append(Layer(OVERRIDE, _builtin(nested(key, value, OVERRIDE))))
+    # A table that is taken away and then given again inherits nothing.
+    removed = [part for part, value in zip(parts, overrides.values(), strict=True) if value is None]
+    return [Layer(OVERRIDE, with_paths(merged_tables(each), Path()), True, author) for each in (removed, parts) if each]
+
+
+def leaves(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Every value that is not a table, by its dotted key."""
+    found = {}
+    for key, value in tables.items():
+        found |= leaves(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return found
 
 
 def merged_tables(layers: Sequence[Layer]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Merging layers of tables into a settings model, and saying in words why one was refused."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -9,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from ptoemu.errors import InputError, SettingError, suggest
 from ptoemu.plugins import PLUGIN
+from ptoemu.rig.inheritance import outlives_its_kind
 from ptoemu.rig.rig_file import Layer
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -71,34 +73,44 @@ def _children(model: type[BaseModel] | None, name: str) -> list[type[BaseModel]]
     return models_in(model.model_fields[name].annotation) if model and name in model.model_fields else []
 
 
-def _merge(base: dict[str, Any], above: dict[str, Any], models: Sequence[type[BaseModel]]) -> dict[str, Any]:
+def _merge(
+    base: dict[str, Any],
+    above: dict[str, Any],
+    models: Sequence[type[BaseModel]],
+    stays: Callable[[Sequence[str], Any, dict[str, Any]], bool],
+    path: Sequence[str] = (),
+) -> dict[str, Any]:
     old, new = _choose(models, base), _choose(models, base | above)
-    # A change of kind sheds the inherited keys that only the old kind had.
+    # A change of kind sheds the inherited keys that only the old kind had, but for those that `stays` keeps.
     shed = old.model_fields.keys() - new.model_fields.keys() if old and new else set()
     if old and new and old is not new:  # and those that mean something else in the new one
         shed |= set(getattr(new, "RENAMED", ())) ^ set(getattr(old, "RENAMED", ()))
     if old and new and kinds_of(old) == (PLUGIN,) and above.get("kind", base["kind"]) != base["kind"]:
         shed = base.keys() - new.model_fields.keys()
+    shed = {key for key in base if key in shed and (key in above or not stays((*path, key), base[key], above))}
     merged = {key: value for key, value in base.items() if key not in shed}
     for key, value in above.items():
         both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
         if both_tables and _holds_names(new, key):
             merged[key] = merged[key] | {
-                name: _merge(merged[key][name], table, _children(new, key))
+                name: _merge(merged[key][name], table, _children(new, key), stays, (*path, key, name))
                 if isinstance(table, dict) and isinstance(merged[key].get(name), dict)
                 else table
                 for name, table in value.items()
             }
         else:
-            merged[key] = _merge(merged[key], value, _children(new, key)) if both_tables else value
+            merged[key] = _merge(merged[key], value, _children(new, key), stays, (*path, key)) if both_tables else value
     return merged
 
 
-def validate(model: type[Model], layers: Sequence[Layer], source: str, others: Sequence[str] = ()) -> Model:
+def validate(
+    model: type[Model], layers: Sequence[Layer], source: str, others: Sequence[str] = (), notes: list[str] | None = None
+) -> Model:
     """`source` is blamed for what no layer set, and `others` are keys that may have been meant."""
     tables: dict[str, Any] = {}
-    for layer in layers:
-        tables = _merge(tables, layer.tables, [model])
+    for count, layer in enumerate(layers, 1):
+        stays = partial(outlives_its_kind, layers[:count], [] if notes is None else notes)
+        tables = _merge(tables, layer.tables, [model], stays)
     try:
         return model.model_validate(tables)
     except ValidationError as failure:
@@ -113,7 +125,7 @@ def locate_error(error: SettingError, layers: Sequence[Layer], source: str) -> I
         for part in error.key.split("."):
             value = value.get(part) if isinstance(value, dict) else value if isinstance(value, list) else None
         if value is not None:
-            return InputError(f"{layer.source}: {error}")
+            return InputError(f"{layer.place}: {error}")
     return InputError(f"{source}: {error}")
 
 

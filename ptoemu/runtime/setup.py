@@ -91,7 +91,7 @@ def _assemble(rig: Rig, options: Options) -> Setup:
     for name, axis in rig.axes.items():
         with rig.locating_errors(name):
             axis.limited()
-    warnings = [
+    warnings = rig.notes + [
         f"{key} has an entry at {entry.at:g} s, which is after the end of the run."
         for axis in rig.axes.values()
         for key, entries in (

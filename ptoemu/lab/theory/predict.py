@@ -26,7 +26,7 @@ UNIT_AMPLITUDE = 0.01  # m, for the curves of a rig with no waves
 
 
 def predict(rig: Rig) -> dict[str, Any]:
-    warnings: list[str] = []
+    warnings = list(rig.notes)
     model, spectrum, efficiency = LinearRig(rig, warnings), rig.sea.spectrum(), rig.analysis.efficiency
     _check_laws(model, warnings)
     sea = spectrum.figures(rig.flux_depth, rig.sea.density)

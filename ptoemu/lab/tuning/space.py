@@ -119,6 +119,7 @@ def with_fixed_gains(rig: Rig, warnings: list[str]) -> Rig:
             raise SettingError(
                 "sea.changes", "gives several seas, each with its own best gains.\nTune for one at a time."
             )
+    warnings += rig.notes
     overrides: dict[str, Any] = (
         dict.fromkeys(("analysis.phases", "sea.span", "sea.stop")) if rig.analysis.phases else {}
     )
