@@ -10,6 +10,7 @@ import numpy as np
 from ptoemu.errors import InputError
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
+from ptoemu.records.source import source_in
 
 Factor = Callable[[str, str], float]  # from a variable's name and unit
 
@@ -30,7 +31,7 @@ def write_export(
             target.parent.mkdir(parents=True, exist_ok=True)
             try:
                 record.factors = {name: factor(name, unit) for name, unit in record.units.items()} if factor else {}
-                writer(record, partial)
+                writer(record, source.name if (source := source_in(folder)) else "unknown", partial)
                 partial.replace(target)
             finally:
                 partial.unlink(missing_ok=True)
@@ -39,7 +40,7 @@ def write_export(
     return target
 
 
-def _write_csv(record: Record, target: Path) -> None:
+def _write_csv(record: Record, source: str, target: Path) -> None:
     names, headings = list(record.units), []
     for name, values in record.read(names, stop=0).items():
         unit = "" if record.units[name] == "1" else f" [{record.units[name]}]"
@@ -47,20 +48,21 @@ def _write_csv(record: Record, target: Path) -> None:
         headings += [f"{name}.{axis}{unit}" for axis in record.axes] if several else [name + unit]
     with target.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(headings)
+        # A line above the headings, or words among the numbers, would break the scripts that read these files.
+        writer.writerow([*headings, f"source: {source}"])
         for chunk in record.chunks(names):
             rows = np.column_stack(list(chunk.values()))
             cells = rows.astype(object)
             cells[np.isnan(rows)] = ""
-            writer.writerows(cells.tolist())
+            writer.writerows([*row, 1] for row in cells.tolist())
 
 
-def _write_mat(record: Record, target: Path) -> None:
+def _write_mat(record: Record, source: str, target: Path) -> None:
     from scipy.io import savemat
 
     with target.open("wb") as file:
         # Not `axis`, which would hide MATLAB's own function once loaded.
-        about = {"axis_names": np.array(record.axes, object), "units": record.units, "attributes": record.attributes}
-        savemat(file, about, long_field_names=True)
+        about = {"axis_names": np.array(record.axes, object), "units": record.units}
+        savemat(file, about | {"attributes": record.attributes | {"source": source}}, long_field_names=True)
         for name in record.units:
             savemat(file, record.read([name]), oned_as="column", do_compression=True)

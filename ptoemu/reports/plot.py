@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import CHUNK, Chunk, Record
+from ptoemu.records.source import source_in
 
 OVERVIEW_POINTS = 3000
 DETAIL_SECONDS = 6.0
@@ -74,7 +75,8 @@ def plot_run(folder: RunFolder, summary: dict[str, Any]) -> None:
     label(tracking, "Force against target", "time (s)", force, legend=True)
     label(power, "Absorbed power", "time (s)", "power (W)", legend=bool(window))
     label(loop, "Force against velocity", f"velocity ({units['velocity']})", force, legend=False)
-    figure.suptitle(f"{folder.path.name}: {summary['outcome']} ({summary['source']})", color=_GREY, parse_math=False)
+    origin = found.name if (found := source_in(folder)) else summary["source"]
+    figure.suptitle(f"{folder.path.name}: {summary['outcome']} ({origin})", color=_GREY, parse_math=False)
     save(figure, folder.plot, 110)
 
 

@@ -13,6 +13,7 @@ from ptoemu.analysis.search import Array
 from ptoemu.lab.tuning.goal import OBJECTIVES
 from ptoemu.lab.tuning.outcome import NEARLY_BEST, Outcome
 from ptoemu.lab.tuning.space import Variable
+from ptoemu.records.source import BY_NAME
 from ptoemu.reports.plot import BLUE, ORANGE, label
 
 SHOWN = 1.6  # each way from the best, in a search's coordinates
@@ -32,8 +33,9 @@ def plot_outcome(outcome: Outcome, summary: dict[str, Any], target: Path) -> Non
         _map(outcome, panel, figure) if mapped else _curve(outcome, summary, index, panel)
     gains = ", ".join(f"{name} {value:.4g}" for name, value in summary["gains"].items())
     verdict = "Best" if summary["feasible"] else "No gains keep within the limits. Nearest"
+    origin = "by a sweep, " * (outcome.method == "sweep") + BY_NAME[summary["source"]].words
     figure.suptitle(
-        f"{verdict} by {outcome.method}" + (f": {gains}" if count <= 3 else ""),
+        f"{verdict} {origin}" + (f": {gains}" if count <= 3 else ""),
         x=0.09,
         ha="left",
         weight="bold",
@@ -160,4 +162,5 @@ def plot_matrix(rows: list[dict[str, Any]], summary: dict[str, Any], target: Pat
             axis.set_ticks(range(0, len(ticks), every), [f"{tick:.4g}" for tick in ticks[::every]])
         label(panel, title, "period (s)" if regular else "Tp (s)", "height (m)" if regular else "Hm0 (m)", legend=False)
         panel.grid(False)
+    figure.suptitle(BY_NAME[summary["source"]].words.capitalize())
     figure.savefig(target, dpi=100)

@@ -17,7 +17,10 @@ def export(
         return write_export(run, file, overwrite=overwrite)
     from ptoemu.rig.rig import load_rig
 
-    froude = load_rig(RunFolder.find(Path(run)).config).froude(required=True)
+    folder = RunFolder.find(Path(run))
+    if not folder.config.is_file() and folder.path.resolve().name == "emulator":  # which goes by its run's settings
+        folder = RunFolder(folder.path.resolve().parent)
+    froude = load_rig(folder.config).froude(required=True)
     assert froude is not None
 
     def factor(name: str, unit: str) -> float:

@@ -93,17 +93,20 @@ def checked_summary(record: Record, rig: Rig, head: dict[str, Any], events: Iter
         if any(event.get("axis") in (None, axis["name"]) for event in mixed):  # no one set of gains describes it
             axis |= {"damping": None, "stiffness": None, "inertia": None, "gains": {}, "law_changed": True}
             axis.get("true", {}).update(force_error=None, force_error_rms=None)
-    subject = subject_of(record, rig, summary)
-    measured = (
-        rig.analysis.phases and rig.analysis.phases.settling and summary["duration_s"] >= rig.analysis.phases.settling
-    )
+    settling, steady = rig.analysis.phases and rig.analysis.phases.settling, _steady_part(rig, summary["window"])
+    measured = settling and summary["duration_s"] >= settling
     ending = head.get("fault") or _ENDINGS.get(head["outcome"], "") * (not measured)
     serious = head.get("fault") or head["outcome"] == "interrupted" or rig.analysis.phases
     outcome = Finding("outcome", ("fail" if serious else "note") if ending else "pass", ending or "completed")
+    summary["fault_while_settling"] = False
+    if settling and head.get("fault") and head["fault_time"] >= settling and steady.verdict == "pass":
+        # What the fault did to the channels is no part of the test.
+        record, summary["fault_while_settling"] = record.before(settling), True
+        figure = f"a fault while settling, at {head['fault_time']:.1f} s: {ending.splitlines()[0]}"
+        outcome = Finding("outcome", "note", figure, "The measuring phase was whole before it, so the figures count.")
+    subject = subject_of(record, rig, summary)
     sensors = sensor_checks(record, rig, record.attributes.get("source", "simulator"))
-    found = check_record(
-        subject, [*_of_the_pto(record, rig, summary), *sensors, _steady_part(rig, summary["window"]), outcome]
-    )
+    found = check_record(subject, [*_of_the_pto(record, rig, summary), *sensors, steady, outcome])
     flux = found["waves"]["energy_flux"] if found["waves"] else _target_flux(subject)
     return summary | found | {"capture_width": summary["mean_power_w"] / (flux or np.nan)}
 

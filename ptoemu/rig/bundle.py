@@ -1,14 +1,16 @@
 """A rig with every file that it names, which can then go into a run folder or to another computer."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import tomli_w
 
 from ptoemu.plugins import modules_beside, source_file
 from ptoemu.records.folder import RunFolder
+from ptoemu.rig import shipped
 from ptoemu.rig.rig import Rig
 from ptoemu.rig.rig_file import FILE_KEYS
 
@@ -55,3 +57,30 @@ class Bundle:
         config = RunFolder(folder).config
         config.write_text(self.config, encoding="utf-8")
         return config
+
+
+def digest_of(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+    except OSError:
+        return None
+
+
+def _class_files(tables: Iterable[Any]) -> list[Path]:
+    sources = (source_file(table.kind, table.folder) for table in tables if ":" in table.kind)
+    return [path for source in sources if source for path in (source, *modules_beside(source))]
+
+
+def class_digests(rig: Rig) -> dict[str, str]:
+    """Of the files of a user's drives, devices and plants, which a bundle names and does not hold."""
+    files = _class_files([*(axis.drive for axis in rig.axes.values()), *rig.devices.values()])
+    return {path.name: digest for path in files if (digest := digest_of(path))}
+
+
+def copied_files(rig: Rig) -> list[Path]:
+    """The user's files that a bundle takes the place of: the rig's own, and those that it names."""
+    files = [Path(layer.source) for layer in rig.layers if layer.author == "user" and not layer.override]
+    for scope in (tables := rig.tables(), *tables.get("axes", {}).values()):
+        files += [Path(path) for table, key in FILE_KEYS if isinstance(path := scope.get(table, {}).get(key), str)]
+    files += _class_files(axis.law for axis in rig.axes.values())
+    return [path.absolute() for path in files if path.parent != shipped.FOLDER]

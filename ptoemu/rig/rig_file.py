@@ -86,7 +86,7 @@ def override_layers(overrides: Mapping[str, Any], author: Author = "user") -> li
 
 def leaves(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Every value that is not a table, by its dotted key."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in tables.items():
         found |= leaves(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return found

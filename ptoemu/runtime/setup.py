@@ -9,6 +9,7 @@ from ptoemu.drivers.device import Arming
 from ptoemu.drivers.wiring import Wiring, check_rate
 from ptoemu.errors import DeviceError
 from ptoemu.records.netcdf import Layout
+from ptoemu.records.source import Source, source_from
 from ptoemu.results.review import check_thresholds
 from ptoemu.rig.assembly.assumptions import refuse_simulated_calibration
 from ptoemu.rig.assembly.bodies import build_simulator, simulated_axes, simulated_gauges
@@ -60,6 +61,12 @@ def source_of(rig: Rig, options: Options) -> str:
     if not rig.needs_arming():
         return "simulator"
     return "emulator" if all(axis.drive.emulated for axis in rig.axes.values()) else "hardware"
+
+
+def exact_source(rig: Rig, options: Options) -> Source:
+    """As `source_in` will find it in the run's folder."""
+    drives = [axis.drive.model_dump() for axis in rig.axes.values()]
+    return source_from(source_of(rig, options), drives, options.emulate)
 
 
 def history_of(rig: Rig, options: Options) -> MotorHistory | None:

@@ -77,5 +77,5 @@ def _line(status: Status, duration: float) -> str:
     if isfinite(status.mean_power_w):
         line += f"  mean {status.mean_power_w:.4g} W"
     if isfinite(status.peak_to_average):
-        line += f"  peak/average {status.peak_to_average:.2f}"
+        line += f"  peak-to-average {status.peak_to_average:.2f}"
     return line

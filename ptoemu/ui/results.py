@@ -9,6 +9,7 @@ from rich.table import Table
 
 from ptoemu.drivers.bench import STILL_ON
 from ptoemu.records.folder import RunFolder, to_json
+from ptoemu.records.source import source_in
 from ptoemu.reports.formatting import number
 from ptoemu.reports.plot import plot_run
 from ptoemu.runtime.processes.alarms import sound
@@ -39,7 +40,7 @@ def present(result: Result, as_json: bool, full_scale: bool = False) -> None:
     else:
         console = Console(highlight=False, markup=False, emoji=False)
         shown = summary | summary["full_scale"] if full_scale else summary
-        console.print(_headline(shown), style=f"bold {_COLOURS.get(summary['outcome'], 'red')}", soft_wrap=True)
+        console.print(_headline(shown, folder), style=f"bold {_COLOURS.get(summary['outcome'], 'red')}", soft_wrap=True)
         if summary["timing"]:
             console.print(_figures(shown))
         if len(summary["axes"]) > 1:
@@ -57,8 +58,9 @@ def present(result: Result, as_json: bool, full_scale: bool = False) -> None:
         sound(alarm)  # again, since the figures have pushed it up the screen
 
 
-def _headline(summary: Figures) -> str:
-    line = f"{summary['outcome'].capitalize()}: {summary.get('duration_s', 0):.1f} s ({summary['source']})."
+def _headline(summary: Figures, folder: RunFolder) -> str:
+    source = found.name if (found := source_in(folder)) else summary["source"]
+    line = f"{summary['outcome'].capitalize()}: {summary.get('duration_s', 0):.1f} s ({source})."
     if "ratio" in summary:
         line += f" All at full scale, from 1:{summary['ratio']:g}."
     if window := summary.get("window"):
@@ -126,7 +128,7 @@ def _array(summary: Figures) -> Table:
     """A row for each axis, so that any number of them fits a terminal."""
     headings = (
         "Power (W)",
-        "Peak / average",
+        "Peak-to-average",
         "Over alone",
         "Realised damping",
         "Force error",

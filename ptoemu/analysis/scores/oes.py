@@ -112,6 +112,8 @@ def score_oes(results: Sequence[TestResult], device: Device) -> Scored:
         for level in PEAK_PERIODS
         if not basic.get(level) or basic[level].mean_power != basic[level].mean_power
     ]
+    regular = any(each.kind == "regular" for each in others.values())
+    sea = ("Height or Hs (m)", "Period or Tp (s)") if regular else ("Hs (m)", "Tp (s)")
     sheets = [
         Sheet("IEA-OES Annex II", ["", ""], list(lines.values())),
         Sheet(
@@ -123,7 +125,7 @@ def score_oes(results: Sequence[TestResult], device: Device) -> Scored:
             [
                 Sheet(
                     "Series 2 to 5",
-                    ["", "Hs (m)", "Tp (s)", "Power (W)", "Over series 1"],
+                    ["", *sea, "Power (W)", "Over series 1"],
                     [list(s.values()) for s in series],
                 )
             ]

@@ -169,7 +169,14 @@ def _sheets(devices: list[dict[str, Any]]) -> list[Sheet]:
         return [title, *((each[keys[0]][keys[1]] if keys[1:] else each[keys[0]]) * factor for each in devices)]
 
     headline = [row("ACCW (m)", "accw_m"), row("CCE ($M)", "cce_usd", factor=1e-6), row("ACE (m/$M)", "ace_m_per_musd")]
-    titles = ("Mooring force (N)", "Watch circle (m)", "Peak-to-average", "End stop hits", "Realistic seas")
+    titles = (
+        "Mooring force (N)",
+        "Watch circle (m)",
+        "Peak-to-average, statistical",
+        "End stop hits",
+        "Realistic seas",
+    )
+    factors = (*(title.partition(" (")[0] for title in titles), "Control")
     names = ["", *(each["device"] for each in devices)]
     materials = [
         [d["device"], m["material"], m["mass_kg"] / 1e3, m["rst_m"], m["mmc_usd"], m["cost_usd"]]
@@ -183,7 +190,9 @@ def _sheets(devices: list[dict[str, Any]]) -> list[Sheet]:
             "Weighted over the ten seas", names, [row(title, key) for title, key in zip(titles, IMPACTS, strict=False)]
         ),
         Sheet(
-            "Impact factors", names, [row(key.replace("_", " ").capitalize(), "impact_factors", key) for key in IMPACTS]
+            "Impact factors",
+            names,
+            [row(title, "impact_factors", key) for title, key in zip(factors, IMPACTS, strict=True)],
         ),
         *(
             [Sheet("Structure", ["", "Material", "Mass (t)", "RST (m)", "MMC ($/t)", "Cost ($)"], materials)]

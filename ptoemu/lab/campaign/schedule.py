@@ -12,15 +12,17 @@ from typing import Any
 
 from ptoemu.errors import InputError
 from ptoemu.hydro.scaling import Froude
-from ptoemu.lab.campaign.plan import LAW_KEYS, MOST_TESTS, SEA_KEYS, Plan, TestEntry, read_sheet_plan, read_toml_plan
+from ptoemu.lab.campaign.plan import LAW_KEYS, MOST_TESTS, SEA_KEYS, Entry, Plan, TestEntry, read_toml_plan
+from ptoemu.lab.campaign.plan_notes import EmptyCells, overruled
+from ptoemu.lab.campaign.sheet_plan import SheetRow, read_sheet_plan
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import Goal, rig_limits
 from ptoemu.lab.tuning.space import build_space, with_fixed_gains
 from ptoemu.rig import scales, shipped
 from ptoemu.rig.nesting import nested
 from ptoemu.rig.phases import PHASES
-from ptoemu.rig.rig import Rig, load_rig
-from ptoemu.rig.rig_file import Layer, merged_tables, with_paths
+from ptoemu.rig.rig import Rig, read_rig, refuse_idle_keys
+from ptoemu.rig.rig_file import Layer, leaves, merged_tables, with_paths
 
 REGULAR_WAVES, IRREGULAR_WAVES = 20, 200  # measured by default
 IN_A_TANK = 30.0  # s for building and for settling by default, where the water is real
@@ -109,8 +111,9 @@ def schedule_of(path: Path, choices: Choices) -> Schedule:
     named = choices.rig or (plan and plan.rig and str(shipped.locate(plan.rig, path.parent)))
     if not named:
         raise InputError(f"{path}: names no rig.\nAdd --rig RIG.")
-    base = load_rig(named, choices.overrides)
-    plan = plan or read_sheet_plan(path, base.units[0], base.sea.kind in ("jonswap", "bretschneider"), warnings)
+    base, rows, empty_cells = read_rig(named, choices.overrides), list[SheetRow](), EmptyCells()
+    if plan is None:
+        plan, rows = read_sheet_plan(path, base.units[0], base.sea.kind not in ("still", "regular", "record"), warnings)
     plan = plan.model_copy(update={"scale": 1.0}) if choices.full_scale else plan
     waves, times = (_shrinking(base, scale, path, warnings) for scale in (plan.scale, plan.phases_scale or plan.scale))
     tests: list[Test] = []
@@ -123,7 +126,11 @@ def schedule_of(path: Path, choices: Choices) -> Schedule:
             layer = Layer(f"{path.name}, {state}", with_paths(deepcopy(tables), path.parent), override=True)
             scales.to_model_scale([layer], [{"sea", "law"}] if plan.scale else [set()], waves, base.units[0], "m")
             rig = _with_one_heading(base.under_its_overrides(layer), warnings)
-            rig = _tuned(rig) if choices.tune or (plan.tune if entry.tune is None else entry.tune) else rig
+            tuned = bool(choices.tune or (plan.tune if entry.tune is None else entry.tune))
+            warnings += [*rig.notes, *overruled(rig, tuned)]
+            if rows:
+                empty_cells.add(rows[index - 1], rig, tuned)
+            rig = _tuned(rig) if tuned else rig
             for repeat in range(1, (count := entry.repeats or plan.repeats or 1) + 1):
                 name, given = (
                     state + label + (f", repeat {repeat}" if count > 1 else ""),
@@ -135,6 +142,8 @@ def schedule_of(path: Path, choices: Choices) -> Schedule:
                 tests.append(Test(name, state, repeat, entry.note, given, durations, plan.skip_idle, own))
                 if len(tests) > MOST_TESTS:
                     raise InputError(f"{path}: makes more than {MOST_TESTS} tests.\nSplit it.")
+    refuse_idle_keys([test.rig for test in tests])
+    warnings += empty_cells.notes()
     seen: Counter[str] = Counter()
     for index, test in enumerate(tests):
         seen[test.name] += 1
@@ -156,11 +165,7 @@ def _shrinking(rig: Rig, written_at: float | None, path: Path, warnings: list[st
 
 def _variants(plan: Plan, entry: TestEntry, source: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """One for each combination of what is given as lists."""
-    layers = [
-        Layer("", part)
-        for each in (plan, entry)
-        for part in (_nested(each.set, source), {"sea": each.sea, "law": each.law})
-    ]
+    layers = [Layer("", _tables_of(each, source)) for each in (plan, entry)]
     tables = {name: table for name, table in merged_tables(layers).items() if table != {}}
     if "height" in (sea := tables.get("sea", {})):  # the rig's own waves have no part in these
         tables["sea"] = {"second": None, "changes": [], "length": None} | sea
@@ -173,9 +178,14 @@ def _variants(plan: Plan, entry: TestEntry, source: str) -> Iterator[tuple[str, 
         yield "".join(f", {key} {value}" for (_, key), value in zip(listed, values, strict=True)), own
 
 
-def _nested(settings: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """A key in quotes keeps its dots, and means the same."""
-    return merged_tables([Layer("", nested(key, value, source)) for key, value in settings.items()])
+def _tables_of(entry: Entry, source: str) -> dict[str, Any]:
+    """A key of `set` in quotes keeps its dots, and means the same."""
+    parts = [*(nested(key, value, source) for key, value in entry.set.items()), {"sea": entry.sea, "law": entry.law}]
+    given: dict[str, Any] = {}
+    for key, value in (pair for part in parts for pair in leaves(part).items()):
+        if given.setdefault(key, value) != value and value == value:
+            raise InputError(f"{source}: {key} is given twice, as {given[key]} and as {value}.\nKeep one.")
+    return merged_tables([Layer("", part) for part in parts])
 
 
 def _with_one_heading(rig: Rig, warnings: list[str]) -> Rig:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf, nan
 from pathlib import Path
@@ -13,12 +14,14 @@ from ptoemu.analysis.scores.wecccomp import score_wecccomp
 from ptoemu.errors import InputError, suggest
 from ptoemu.lab.campaign.plan import LAW_KEYS
 from ptoemu.lab.campaign.store import Campaign, is_campaign
-from ptoemu.lab.campaign.table import summarise_campaign
+from ptoemu.lab.campaign.table import Row, rigs_of, summarise_campaign
 from ptoemu.lab.scoring.result_tables import NUMBERS, read_materials, results_in, warn_of_failed
 from ptoemu.records.cells import folded
-from ptoemu.records.folder import read_json
+from ptoemu.records.folder import RunFolder, read_json
 from ptoemu.records.netcdf import Record
 from ptoemu.records.scatter import read_scatter
+from ptoemu.records.source import BY_NAME, SIMULATOR, THEORY, Source, source_in
+from ptoemu.records.tables import read_table
 from ptoemu.results.review import competition_parts, review_run
 from ptoemu.rig.rig import Rig
 
@@ -57,23 +60,70 @@ def score_paths(scheme: str, paths: Sequence[Path], extras: Extras) -> Scored:
                 f"--{name} {value:g} is not possible.\nGive a positive number{', up to 1' * (name == 'efficiency')}."
             )
     warnings, results, labels = list[str](), list[TestResult](), [path.resolve().stem for path in paths]
+    sources: dict[Source | None, Path] = {}
     for path, label in zip(paths, labels, strict=True):
         # Only the Prize compares devices. For the others, several paths are parts of one device's results.
         device = (label if labels.count(label) == 1 else str(path)) if scheme == "prize" else ""
         if is_campaign(path):
             campaign = Campaign.open(path)
-            results += campaign_results(scheme, campaign, summarise_campaign(campaign)["tests"], device, warnings)
-            extras = replace(extras, width=extras.width or full_width(campaign.places[0].test.rig))
+            results += _from_campaign(scheme, campaign, summarise_campaign(campaign)["tests"], device, warnings)
+            extras = replace(extras, width=extras.width or _full_width(campaign))
+            sources[campaign.source] = path
         elif path.is_dir():
-            results += _from_folder(scheme, path, device, warnings)
+            source, found = _from_folder(scheme, path, device, warnings)
+            results, sources[source] = results + found, path
         else:
             results += results_in(scheme, path, device, extras.scale, warnings)
+            sources |= dict.fromkeys(_sources_in_table(scheme, path, warnings), path)
+    if len(known := sorted(filter(None, sources))) > 1:
+        cause = " and ".join(f"{sources[each]} has results {each.words}" for each in known[:2])
+        raise InputError(f"{cause}, and sources are never mixed.\nScore each by itself.")
+    if known and None in sources:
+        warnings.append(
+            f"{sources[None]} does not say where its results are from, and the others are {known[0].words}."
+        )
     if negative := sum(each.mean_power < 0 for each in results):
         warnings.append(f"{negative} of the powers are negative. Absorbed power should be positive.")
     scored = score(scheme, results, extras)
     if scored.figures.get("capture_width_ratio", 0) > 3:
         warnings.append("The capture width ratio is hardly possible. Powers are in W, fluxes in W/m and widths in m.")
-    return replace(scored, warnings=[*warnings, *scored.warnings])
+    return _labelled(scored, known[0] if known and None not in sources else None, warnings)
+
+
+def score_campaign(scheme: str, campaign: Campaign, rows: Sequence[Row]) -> Scored:
+    warnings = list[str]()
+    results = _from_campaign(scheme, campaign, rows, "This device", warnings)
+    return _labelled(score(scheme, results, Extras(width=_full_width(campaign))), campaign.source, warnings)
+
+
+def _labelled(scored: Scored, source: Source | None, warnings: list[str]) -> Scored:
+    first, *others = scored.sheets
+    first = replace(first, title=f"{first.title}, {source.words}") if source else first
+    return Scored(scored.figures | {"source": source and source.name}, [first, *others], [*warnings, *scored.warnings])
+
+
+def _sources_in_table(scheme: str, path: Path, warnings: list[str]) -> set[Source | None]:
+    """As our own tables give them. None for a table that does not say."""
+    with suppress(InputError):  # a grid has no such columns
+        table = read_table(path, ["name", "height", "source", "sea_state", "mean_power", "score"])
+        names, sources, changed, plain, statistical = (
+            [] if table.find(key) is None else table.words(key)
+            for key in ("name", "source", "changed", "peak_to_average", "peak_to_average_statistical")
+        )
+        _warn_of_changed([name for name, words in zip(names, changed, strict=False) if words], warnings)
+        if scheme == "prize" and any(plain) and not statistical:
+            warnings.append(
+                f"The Prize needs peak_to_average_statistical, so peak_to_average in {path} was taken for it."
+            )
+        return {BY_NAME.get(name.lower()) for name in sources if name} or {None}
+    return {None}
+
+
+def _warn_of_changed(names: Sequence[str], warnings: list[str]) -> None:
+    if names:
+        warnings.append(
+            f"The settings of these have changed since the run, which is what is scored: {', '.join(names)}."
+        )
 
 
 def score(scheme: str, results: Sequence[TestResult], extras: Extras) -> Scored:
@@ -97,16 +147,32 @@ def score(scheme: str, results: Sequence[TestResult], extras: Extras) -> Scored:
     )
 
 
-def full_width(rig: Rig) -> float | None:
-    body = next(iter(rig.axes.values())).body
-    return body.width * rig.scale.ratio if len(rig.axes) == 1 and body and body.width and rig.scale.ratio else None
+def _full_width(campaign: Campaign) -> float | None:
+    """None unless the runs agree on it."""
+
+    def of(rig: Rig) -> float | None:
+        body = next(iter(rig.axes.values())).body
+        return body.width * rig.scale.ratio if len(rig.axes) == 1 and body and body.width and rig.scale.ratio else None
+
+    pairs = zip(campaign.places, rigs_of(campaign), strict=True)
+    widths = {of(rig) for place, rig in pairs if place.counted(campaign.source)}
+    return widths.pop() if len(widths) == 1 else None
 
 
-def campaign_results(
-    scheme: str, campaign: Campaign, rows: Sequence[Mapping[str, Any]], device: str, warnings: list[str]
+def _from_campaign(
+    scheme: str, campaign: Campaign, rows: Sequence[Row], device: str, warnings: list[str]
 ) -> list[TestResult]:
-    campaign.places[0].test.rig.froude(required=scheme != "wecccomp")
-    warn_of_failed([row["name"] for row in rows if (row["verdict"], row["outcome"]) == ("fail", "completed")], warnings)
+    for rig in rigs_of(campaign):
+        rig.froude(required=scheme != "wecccomp")
+    measured = [row for row in rows if row["outcome"] == "completed"]
+    warn_of_failed([row["name"] for row in measured if row["verdict"] == "fail"], warnings)
+    _warn_of_changed([row["name"] for row in measured if row["changed"]], warnings)
+    for name in dict.fromkeys(row["sea_state"] for row in measured if row["changed"]):
+        seas = {(row["kind"], row["height"], row["period"]) for row in measured if row["sea_state"] == name}
+        if len(seas) > 1 and scheme in ("prize", "wecccomp"):  # these know a sea by its name alone
+            raise InputError(
+                f'{campaign.path}: the tests of "{name}" were run in different seas.\nRun them again with --redo.'
+            )
     return [_from_row(row, device) for row in rows]
 
 
@@ -119,14 +185,15 @@ def _from_row(row: Mapping[str, Any], device: str) -> TestResult:
     return TestResult(device, row.get("sea_state", ""), row.get("kind", ""), gains, **numbers)
 
 
-def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> list[TestResult]:
+def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> tuple[Source | None, list[TestResult]]:
     if (path / "job.json").is_file() and (path / "summary.json").is_file():
         try:
             matrix = read_json(path / "summary.json")
         except ValueError:
             raise InputError(f"{path}: its summary.json is damaged.\nResume the matrix to write it again.") from None
         cells = matrix.get("full_scale", matrix)["seas"]
-        return [_from_row(cell | {"kind": matrix["sea_kind"]}, device) for cell in cells if cell["feasible"]]
+        source = BY_NAME.get(matrix.get("source")) or (THEORY if matrix["method"] == "theory" else SIMULATOR)
+        return source, [_from_row(cell | {"kind": matrix["sea_kind"]}, device) for cell in cells if cell["feasible"]]
     if scheme != "wecccomp" or not (path / "run.nc").is_file():
         raise InputError(
             f"{path}: is neither a campaign nor a table of results.\nGive the folder that pto campaign made."
@@ -141,7 +208,7 @@ def _from_folder(scheme: str, path: Path, device: str, warnings: list[str]) -> l
         )
     if run.summary["outcome"] != "completed":
         warnings.append(f"{path} ended as {run.summary['outcome']}.")
-    return [TestResult(device, path.resolve().name, score=parts["score"])]
+    return source_in(RunFolder(path)), [TestResult(device, path.resolve().name, score=parts["score"])]
 
 
 def _ranks(texts: Sequence[str]) -> dict[tuple[str, str], int]:

@@ -16,6 +16,7 @@ from ptoemu.hydro.water import GRAVITY, group_velocity
 from ptoemu.hydro.waves import Probe, wave_series
 from ptoemu.records.folder import plain
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.records.source import THEORY
 from ptoemu.rig.assembly import linear
 from ptoemu.rig.assembly.build import build_controller
 from ptoemu.rig.assembly.linear_rig import LinearRig
@@ -56,11 +57,12 @@ def predict(rig: Rig) -> dict[str, Any]:
     body_units, motor_units = rig.units
     summary = {
         "format": FORMAT,
+        "source": THEORY.name,
         **{key: sum(axis[key] for axis in axes) for key in ("mean_power_w", "electrical_power_w")},
         "peak_to_average": float(response.peak_to_average(rig)[0]) if rig.sea.kind == "regular" else nan,
         "interaction_factor": float(response.absorbed.sum()) / (sum(lone) or nan),
         "efficiency": efficiency,
-        "sea": sea,
+        "sea": sea | {"kind": rig.sea.kind} | _as_given(rig),
         "reactive_limits": [{"loss": loss, "g": theory.reactive_limit(efficiency, loss)} for loss in (0.25, 0.5, 1.0)],
         "axes": axes,
         "bodies": [
@@ -71,6 +73,11 @@ def predict(rig: Rig) -> dict[str, Any]:
         "warnings": list(dict.fromkeys(warnings)),
     }
     return dict(rig.with_full_scale(plain(summary)))
+
+
+def _as_given(rig: Rig) -> dict[str, float | None]:
+    """A regular wave's Hm0 is 1.41 times its height, and nobody calls it by that."""
+    return {key: getattr(rig.sea, key) if rig.sea.systems() else None for key in ("height", "period")}
 
 
 def _check_laws(model: LinearRig, warnings: list[str]) -> None:

@@ -17,6 +17,7 @@ from ptoemu.lab.tuning.sweep_plan import Step, Sweep
 from ptoemu.lab.tuning.wave_correction import BLOCKS, Thinned, WaveCorrection, thinned
 from ptoemu.records.folder import RunFolder
 from ptoemu.records.netcdf import Record
+from ptoemu.records.source import source_in
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.recorder import Result
 
@@ -36,7 +37,8 @@ Measured = tuple[Step, dict[str, float], Array]  # the last holds each axis's re
 
 
 def analyse_sweep(sweep: Sweep, goal: Goal, run: Result, warnings: list[str]) -> Outcome:
-    rig, ended = sweep.rig, {key: run.summary[key] for key in ("outcome", "fault", "source")}
+    rig, ended = sweep.rig, {key: run.summary[key] for key in ("outcome", "fault")}
+    ended["source"] = found.name if (found := source_in(RunFolder(run.folder))) else run.summary["source"]
     warnings, ended["tank_time_s"] = [*warnings, *run.summary["warnings"]], run.summary.get("duration_s", 0.0)
     measured: list[Measured] = []
     if run.summary["timing"]:

@@ -14,6 +14,7 @@ from ptoemu.errors import InputError
 from ptoemu.lab.tuning.by_simulation import Search, simulated
 from ptoemu.lab.tuning.by_theory import tune_by_theory
 from ptoemu.lab.tuning.goal import FIGURES, LIMITS, Goal
+from ptoemu.lab.tuning.outcome import desk_source
 from ptoemu.lab.tuning.space import Space, build_space, with_fixed_gains
 from ptoemu.records.files import read_bytes
 from ptoemu.records.folder import RunFolder, from_json, plain, to_json
@@ -22,7 +23,7 @@ from ptoemu.records.occurrence import as_shares
 from ptoemu.records.scatter import HEIGHTS, OCCURRENCES, PEAK_PERIODS
 from ptoemu.records.tables import read_table
 from ptoemu.records.text import read_text
-from ptoemu.rig.bundle import Bundle
+from ptoemu.rig.bundle import Bundle, class_digests
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.processes.workers import Portable
 
@@ -129,6 +130,7 @@ class Matrix:
             tune_by_theory(self.space, Goal(), [])
         same_sea = load(dict.fromkeys(_overrides(_key(seas[0])), 1))
         job = {"format": FORMAT, "rig": Bundle.of(adapt(same_sea)).digest(), "request": repr(request)}
+        job |= {"classes": classes} if request.method == "sim" and (classes := class_digests(first)) else {}
         self.folder = self._claim(out, f"{first.name}_matrix", job)
         self._log = self.folder.path / "cells.jsonl"
         self.cells = self._read_cells()
@@ -197,6 +199,7 @@ class Matrix:
             "format": FORMAT,
             "outcome": "stopped" if self.waiting else "completed",
             "method": self._request.method,
+            "source": desk_source(self._request.method, rig),
             "objective": self._request.goal.objective,
             "efficiency": rig.analysis.efficiency,
             "sea_kind": rig.sea.kind,

@@ -11,6 +11,9 @@ from ptoemu.analysis.search import Array, Field, extent
 from ptoemu.lab.tuning.goal import FIGURES, LIMITS, Figures, Goal, rig_limits
 from ptoemu.lab.tuning.space import Space
 from ptoemu.records.netcdf import FORMAT
+from ptoemu.records.source import THEORY
+from ptoemu.rig.rig import Rig
+from ptoemu.runtime.setup import Options, exact_source
 
 NEARLY_BEST = 0.98
 BINDS = 0.99  # of a limit
@@ -108,9 +111,11 @@ class Outcome:
     def summary(self) -> dict[str, Any]:
         rig, values = self.space.rig, None if self.best is None else self.space.values(self.best)
         gains = [law.gains() for law in self.space.laws(values).values() if not law.moves()] if values else []
+        source = self.more.get("source") or desk_source(self.method, rig)
         return {
             "format": FORMAT,
             "method": self.method,
+            "source": source,
             "objective": self.goal.objective,
             "efficiency": rig.analysis.efficiency,
             "feasible": bool(self.feasible),
@@ -122,10 +127,15 @@ class Outcome:
             "binding": None if self.best is None else self._binding(),
             **self.more,
             "runs": len(self.tried) if self.method == "sim" else int(self.method == "sweep"),
-            "candidates": [each.row() for each in self.tried],
+            "candidates": [each.row() | {"source": source} for each in self.tried],
             "units": {each.name: each.unit for each in self.space.variables},
             "warnings": list(dict.fromkeys([*self._beyond_the_rig(), *self.warnings])),
         }
+
+
+def desk_source(method: str, rig: Rig) -> str:
+    """A sweep's is in its run."""
+    return (THEORY if method == "theory" else exact_source(rig, Options())).name
 
 
 def _shared(gains: list[dict[str, float]], name: str) -> float | None:

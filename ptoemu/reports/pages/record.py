@@ -8,6 +8,7 @@ from ptoemu.analysis.scores.results import Sheet
 from ptoemu.controller.events import Event
 from ptoemu.controller.settings.linkage import Units
 from ptoemu.records.netcdf import Record
+from ptoemu.records.source import source_in
 from ptoemu.reports.formatting import shown
 from ptoemu.reports.pages import plots
 from ptoemu.reports.pages.page import Page, Section, Verdict
@@ -20,7 +21,6 @@ Figures = Mapping[str, Any]
 
 MOST_EVENTS = 400
 HEADLINES = {"pass": "Good: every check passed", "note": "Usable, with remarks", "fail": "Not good: do it again"}
-_SOURCES = {"simulator": "Simulated", "emulator": "On an emulator", "hardware": "On hardware", "replay": "A replay"}
 _ALWAYS = {
     "mean_power_w": "Mean absorbed power",
     "electrical_power_w": "Electrical power",
@@ -107,7 +107,7 @@ def _page(
 ) -> Page:
     checks = [[Verdict(each["verdict"]), each["item"].capitalize(), each["figure"]] for each in summary["checks"]]
     headline = HEADLINES[summary["verdict"]]
-    if summary.get("outcome") in ("fault", "interrupted"):
+    if summary.get("outcome") in ("fault", "interrupted") and not summary.get("fault_while_settling"):
         headline = {"fault": "Not good: the run ended in a fault", "interrupted": "Not whole: the run was interrupted"}[
             summary["outcome"]
         ]
@@ -165,7 +165,7 @@ def run_page(run: Reviewed, title: str | None = None) -> Page:
             images |= _wave_plot(subject, summary)
     began = summary.get("start_time", "")[:19].replace("T", " ")
     about = [
-        _SOURCES.get(summary.get("source", ""), ""),
+        source.words.capitalize() if (source := source_in(run.folder)) else "",
         began and f"{began} UTC",
         f"{summary.get('duration_s', 0):.1f} s",
     ]

@@ -20,6 +20,10 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write every tick of a run as a CSV or MATLAB file."""
+    from ptoemu.records.folder import RunFolder
+    from ptoemu.records.source import source_in
     from ptoemu.results.export import export as export_run
 
-    report_file(export_run(folder, file, overwrite=overwrite, full_scale=full_scale), f"Wrote {file}.", as_json)
+    written = export_run(folder, file, overwrite=overwrite, full_scale=full_scale)
+    source = source_in(RunFolder.find(folder))
+    report_file(written, f"Wrote {file}, {source.words}." if source else f"Wrote {file}.", as_json)

@@ -9,20 +9,23 @@ from typing import Any
 
 from ptoemu.analysis.scores.results import Scored, Sheet
 from ptoemu.errors import InputError, suggest
+from ptoemu.lab.campaign.changes import keep_classes
 from ptoemu.lab.campaign.conduct import Conductor, WaveDetector, waves_wanted
 from ptoemu.lab.campaign.cooling import cool_down, for_one_day
 from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
 from ptoemu.records.folder import RunFolder
+from ptoemu.records.source import BY_NAME
 from ptoemu.reports.formatting import number, span
 from ptoemu.reports.pages.campaign import report_campaign, report_try
+from ptoemu.rig.bundle import class_digests
 from ptoemu.rig.rig import Rig
 from ptoemu.runtime.offline import record_run
 from ptoemu.runtime.processes.alarms import STOP_THE_WAVES
 from ptoemu.runtime.processes.workers import Workers
 from ptoemu.runtime.run import Run
-from ptoemu.runtime.setup import Options, check_runnable, source_of
+from ptoemu.runtime.setup import Options, check_runnable, exact_source, source_of
 from ptoemu.runtime.trials import StoppedError
 from ptoemu.ui.operator import Operator
 from ptoemu.ui.output import finish, print_sheets, print_verdict, short
@@ -66,12 +69,14 @@ def campaign(plan: str, flags: Flags, operator: Operator) -> bool:
     flags.workers.check()
     schedule = None if resumed else schedule_of(locate_plan(plan), choices)
     found = Campaign.open(Path(plan), choices.overrides).measuring_for(choices.measuring) if resumed else None
+    if found and not flags.estimate:
+        found = found.on(exact_source(found.all_places[0].test.rig, options))
     tests = schedule.tests if schedule else [place.test for place in found.places] if found else []
     redo, only = ({name for each in names for name in chosen(tests, each)} for names in (flags.redo, flags.only))
     if redo and not (resumed or (flags.out and is_campaign(flags.out))):
         raise InputError("--redo needs a campaign that has been run.\nGive its folder in place of the plan.")
     if flags.estimate:
-        _estimate(tests, schedule.warnings if schedule else [], flags.as_json)
+        _estimate(tests, schedule.warnings if schedule else found.warnings if found else [], flags.as_json)
         return True
     wired = tests[0].rig.needs_arming()
     if wired and not (options.arm or options.emulate):
@@ -81,10 +86,14 @@ def campaign(plan: str, flags: Flags, operator: Operator) -> bool:
     real_waves = wired and not options.emulate
     wait = flags.wait or ("key" if real_waves or operator.console else "none")
     options = replace(options, realtime=options.realtime or operator.console)
+    source = exact_source(tests[0].rig, options)
     for test in tests:  # so that no mistake in the plan waits for the afternoon
+        if (own := exact_source(test.rig, options)) != source:
+            cause = f'"{tests[0].name}" would give results {source.words} and "{test.name}" {own.words}'
+            raise InputError(f"{plan}: {cause}, and sources are never mixed.\nGive each drive a plan of its own.")
         check_runnable(test.timed(real_waves), options)
     if schedule:
-        found = Campaign.create(schedule, flags.out)
+        found = Campaign.create(schedule, flags.out, source, redo)
     assert found is not None
     places = found.to_run(redo, only)
     _announce(found, places, real_waves)
@@ -96,7 +105,9 @@ def campaign(plan: str, flags: Flags, operator: Operator) -> bool:
             _in_simulation(places, flags.workers, operator)
     finally:
         summary, scored = report_campaign(found)
-    return present(summary, scored, flags.as_json)
+    # A fault while settling spoils no figure, but whoever ran the test must hear of it.
+    faulted = any((run := place.counted(source)) and run.review["fault"] for place in places)
+    return present(summary, scored, flags.as_json) and not faulted
 
 
 def _estimate(tests: list[Test], warnings: list[str], as_json: bool) -> None:
@@ -116,11 +127,18 @@ def _announce(found: Campaign, places: list[Place], real_waves: bool) -> None:
     time = span(sum(place.test.tank_time for place in places))
     size = f"{needed / 1e9:.1f} GB" if needed > 1e9 else f"{needed / 1e6:.0f} MB"
     print(f"{len(places)} of {len(found.places)} tests to run: {time} in a tank, and {size}.", file=sys.stderr)
+    notes = [
+        f"The runs {each.words} are kept, and do not count." for each in sorted(found.sources()) if each != found.source
+    ]
+    for note in notes + found.warnings * bool(places):  # while there is still time to stop
+        print(f"Note: {note}", file=sys.stderr)
     print(f"If it is interrupted, resume with: pto campaign {short(found.path)}", file=sys.stderr, flush=True)
 
 
 def simulate_test(rig: Rig, out: Path, title: str) -> None:
-    report_try(RunFolder(record_run(rig, out).folder), title, afresh=False)
+    classes = class_digests(rig)
+    keep_classes(classes, folder := RunFolder(record_run(rig, out).folder))
+    report_try(folder, title, afresh=False)
 
 
 def _in_simulation(places: list[Place], workers: Workers, operator: Operator) -> None:
@@ -147,7 +165,7 @@ def _in_the_tank(
             heading = f"Test {number_in_plan} of {len(found.places)}: {place.test.name} ({left} of tests left)"
             operator.state.progress = {
                 "title": heading,
-                "done": sum(p.done for p in found.places),
+                "done": sum(p.done(found.source) for p in found.places),
                 "total": len(found.places),
             }
             making = span(sum(lengths.values()) - lengths["settling"])
@@ -185,6 +203,7 @@ def _conduct(place: Place, options: Options, wait: str, real_waves: bool, operat
         operator.say(_PHASE_WORDS[phase])
         operator.state.can_go_on = phase == "settling"
 
+    classes = class_digests(place.test.rig)
     run = Run(place.test.timed(real_waves, wait == "waves"), options, place.next_try())
     detector = WaveDetector(run.session) if wait == "waves" else None
     conductor = Conductor(run.session, *place.test.starts(real_waves), detector, tell)
@@ -193,6 +212,7 @@ def _conduct(place: Place, options: Options, wait: str, real_waves: bool, operat
     operator.state.can_go_on = conductor.detector is not None
     result = operator.follow(run, conductor.step)
     operator.state.can_go_on = False
+    keep_classes(classes, RunFolder(result.folder))
     summary = report_try(RunFolder(result.folder), place.test.name, afresh=False)
     print_verdict(summary, stderr=True)
     operator.say(
@@ -207,10 +227,10 @@ def present(summary: dict[str, Any], scored: Scored | None, as_json: bool) -> bo
     rows = summary["tests"]
     if not as_json:
         keys = ("mean_power_w", "predicted_power_w", "capture_width")
-        lines = [[row["name"], row["verdict"] or "waiting", *(row[key] for key in keys)] for row in rows]
-        print_sheets(
-            [Sheet(summary["title"], ["Test", "Verdict", "Power (W)", "Predicted (W)", "Capture width (m)"], lines)]
-        )
+        verdicts = [(row["verdict"] or "waiting") + ", changed" * bool(row["changed"]) for row in rows]
+        lines = [[row["name"], said, *(row[key] for key in keys)] for row, said in zip(rows, verdicts, strict=True)]
+        title = summary["title"] + (f", {BY_NAME[summary['source']].words}" if summary["source"] else "")
+        print_sheets([Sheet(title, ["Test", "Verdict", "Power (W)", "Predicted (W)", "Capture width (m)"], lines)])
         print_sheets(scored.sheets[:1] if scored else [])
     notes = [f"{row['name']}: {row['problems']}" for row in rows if row["problems"]] + (
         scored.warnings if scored else []

@@ -8,6 +8,7 @@ from typing import Any
 from ptoemu.lab.theory.predict import predict as predict_rig
 from ptoemu.lab.theory.predict import write_curves
 from ptoemu.records.folder import RunFolder
+from ptoemu.records.source import THEORY
 from ptoemu.reports import model_plots
 from ptoemu.reports.formatting import number
 from ptoemu.rig.rig import Rig
@@ -26,7 +27,7 @@ def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None
     folder.write_summary(summary)
     scale = f"Full scale, from 1:{froude.length:g}" if full_scale and froude else "Model scale"
     units = figure_units(*rig.units)
-    rows: list[tuple[str, ...]] = [(scale, ""), *_sea_rows(shown)]
+    rows: list[tuple[str, ...]] = [(scale, THEORY.words), *_sea_rows(shown)]
     together, columns = [], []
     for axis in shown["axes"]:
         suffix, curves = f"-{axis['name']}" if len(rig.axes) > 1 else "", axis["curves"]
@@ -41,10 +42,7 @@ def predict(rig: Rig, out: Path | None, full_scale: bool, as_json: bool) -> None
         model_plots.plot_together(together, summary["units"], scale, plot := folder.plot)
     rows += _array_rows(shown) if len(columns) > 1 else [("", ""), *columns[0].items()]
     rows += [
-        (
-            f"{body['name']}: motion, rms (significant)",
-            f"{body['rms_position']:.3g} ({body['significant_position']:.3g})",
-        )
+        _rms_row(f"{body['name']}: motion", body, "position", "", rig.sea.kind == "regular")
         for body in shown["bodies"]
         if body["name"] not in rig.axes
     ]
@@ -66,10 +64,20 @@ def _array_rows(summary: dict[str, Any]) -> Iterable[tuple[str, ...]]:
 def _sea_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
     sea = summary["sea"]
     periods = ", ".join(f"{name.capitalize()} {number(sea[name], '.3g', 's')}" for name in ("tp", "te", "tz"))
+    words = f"Hm0 {number(sea['hm0'], '.3g', 'm')}, {periods}"
+    if sea["kind"] == "regular":
+        words = f"regular waves, height {number(sea['height'], unit='m')}, period {number(sea['period'], unit='s')}"
     return [
-        ("Sea", f"Hm0 {number(sea['hm0'], '.3g', 'm')}, {periods}"),
+        ("Sea", "still water" if sea["kind"] == "still" else words),
         ("Energy flux", number(sea["energy_flux"], unit="W/m")),
     ]
+
+
+def _rms_row(title: str, figures: dict[str, Any], name: str, unit: str, regular: bool) -> tuple[str, str]:
+    """A significant amplitude is a spectrum's, and more than a regular motion ever reaches."""
+    rms = figures[f"rms_{name}"]
+    words, size = ("amplitude", sqrt(2) * rms) if regular else ("significant", figures[f"significant_{name}"])
+    return f"{title}, rms ({words})", f"{rms:.4g} ({size:.4g}) {unit}".strip()
 
 
 def _axis_rows(axis: dict[str, Any], summary: dict[str, Any], regular: bool) -> Iterable[tuple[str, str]]:
@@ -77,19 +85,14 @@ def _axis_rows(axis: dict[str, Any], summary: dict[str, Any], regular: bool) -> 
     yield "Mean absorbed power", number(axis["mean_power_w"], unit="W")
     yield f"Electrical power (efficiency {summary['efficiency']:g})", number(axis["electrical_power_w"], unit="W")
     if regular:
-        yield (
-            "Peak and trough over average",
-            f"{number(axis['peak_to_average'], '.2f')}, {number(axis['trough_to_average'], 'z.2f')}",
-        )
+        yield "Peak-to-average", number(axis["peak_to_average"], ".2f")
+        yield "Trough-to-average", number(axis["trough_to_average"], "z.2f")
     yield (
         "Capture width (factor)",
         f"{number(axis['capture_width'], '.3g', 'm')} ({number(axis['capture_factor'], '.3g')})",
     )
     for name, title in (("position", "Motion"), ("force", "Force")):
-        yield (
-            f"{title}, rms (significant)",
-            f"{axis[f'rms_{name}']:.3g} ({axis[f'significant_{name}']:.3g}) {units[name]}",
-        )
+        yield _rms_row(title, axis, name, units[name], regular)
     for name, key, unit in (("stroke", "peak_stroke", "stroke"), ("force", "peak_motor_force", "motor_force")):
         verdict = {True: "suffices", False: "DOES NOT SUFFICE", None: "no limit given"}[axis[f"{name}_suffices"]]
         if axis[f"{name}_suffices"] is False and axis[f"{name}_used"] <= 1:
@@ -101,10 +104,7 @@ def _axis_rows(axis: dict[str, Any], summary: dict[str, Any], regular: bool) -> 
     yield "Natural period", number(axis["natural_period"], ".3g", "s")
     if "rms_pressure" in axis:
         for name, unit in (("pressure", "Pa"), ("flow", "m3/s")):
-            yield (
-                f"{name.capitalize()}, rms (significant)",
-                f"{axis[f'rms_{name}']:.4g} ({axis[f'significant_{name}']:.4g}) {unit}",
-            )
+            yield _rms_row(name.capitalize(), axis, name, unit, regular)
         if axis.get("best_load"):
             yield (
                 "Best load for this wave",

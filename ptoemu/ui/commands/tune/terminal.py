@@ -18,6 +18,7 @@ from ptoemu.lab.tuning.space import with_fixed_gains
 from ptoemu.lab.tuning.sweep_plan import plan_sweep
 from ptoemu.records.folder import RunFolder, plain
 from ptoemu.records.sheets import write_rows
+from ptoemu.records.source import BY_NAME
 from ptoemu.reports import tune_plots
 from ptoemu.reports.formatting import number
 from ptoemu.rig.extension import write_extension
@@ -116,7 +117,8 @@ def tune(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea] | None, flags
     # A step or two before a fault are no ground for a recommendation.
     if outcome.feasible and not (summary.get("fault") and outcome.landscape is None):
         files["rig"] = named or folder.path / "rig.toml"
-        write_extension(given, outcome.space.overrides(summary["gains"]), files["rig"], f"pto tune --method {method}")
+        author = f"pto tune --method {method}, {BY_NAME[summary['source']].words}"
+        write_extension(given, outcome.space.overrides(summary["gains"]), files["rig"], author)
     finish(summary, _rows(rig, summary | summary["full_scale"] if flags.full_scale else summary), files, flags.as_json)
     if summary.get("fault") or not outcome.feasible:
         print(summary.get("fault") or _failure(summary), file=sys.stderr)
@@ -205,6 +207,7 @@ def _rows(rig: Rig, summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
         "Method",
         method + effort + (f", in a run of {summary.get('tank_time_s', 0):.0f} s" if method == "sweep" else ""),
     )
+    yield "Figures", BY_NAME[summary["source"]].words
     if "ratio" in summary:
         yield "Scale", f"full, from 1:{summary['ratio']:g}"
     for name, value in (summary["gains"] or {}).items():
@@ -249,7 +252,7 @@ def _matrix(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea], flags: Fl
     summary = rig.with_full_scale(matrix.summary())
     folder.write_summary(summary)
     shown, files = summary | summary["full_scale"] if flags.full_scale else summary, {"folder": folder.path}
-    rows = [matrix_row(cell, summary["units"]) for cell in shown["seas"]]
+    rows = [matrix_row(cell, summary["units"]) | {"source": summary["source"]} for cell in shown["seas"]]
     if rows:
         write_rows(files.setdefault("table", folder.path / "matrix.csv"), rows, _units(rig, summary, rows))
         tune_plots.plot_matrix(rows, shown, files.setdefault("plot", folder.plot))
@@ -275,5 +278,7 @@ def _matrix(load: Callable[[Mapping[str, Any]], Rig], seas: list[Sea], flags: Fl
         summary["warnings"].append(
             f"Stopped with {len(matrix.waiting)} seas to go. Resume with --out {short(folder.path)}"
         )
+    if not flags.as_json:
+        print(f"Power matrix, {BY_NAME[summary['source']].words}")
     finish(summary, table, files, flags.as_json)
     return bool(matrix.waiting) or any(cell["feasible"] for cell in summary["seas"])
