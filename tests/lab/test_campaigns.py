@@ -142,7 +142,9 @@ def test_a_test_is_redone_without_losing_its_first_try(killed_and_resumed):
     found = pto_json("campaign", out, "--redo=1", "--duration=5")
     assert (record.read_bytes(), found["tests"][0]["folder"][-5:]) == (first, "try-2")
     faulty = '--set=sim.faults=[{at=1,kind="drive_fault"}]'
-    assert pto_json("campaign", out, "--redo=1", faulty)["tests"][0] == found["tests"][0] | {"tries": 3}
+    again = pto_json("campaign", out, "--redo=1", faulty)
+    assert again["tests"][0] | {"changed": ""} == found["tests"][0] | {"tries": 3}
+    assert "try-3, is not whole, so try-2 counts" in again["warnings"][0]
     Path("plan.toml").write_text(PLAN.replace("0.03", "0.04"))
     assert "other settings" in pto("campaign", "plan.toml", "--out", out, status=2).stderr
     (out / "campaign.json").write_text(json.dumps({"format": 2}))
