@@ -12,6 +12,7 @@ IDLE_SEA_KEYS = {  # [sea] has one model for all its kinds, and stored runs hold
     "regular": ("gamma", "second", *_OF_A_FILE),
     "jonswap": _OF_A_FILE,
     "bretschneider": ("gamma", *_OF_A_FILE),
+    "spectrum": ("gamma",),
     "record": ("height", "gamma", "spreading", "second"),
 }
 
@@ -56,9 +57,10 @@ def idle_sea_keys(layers: Sequence[Layer]) -> Iterator[tuple[str, str, bool]]:
         if (index := _last_to_set(layers, ("sea", key))) is None:
             continue
         writer = layers[index]
-        # A file may keep the keys of the kind that it had before it was edited.
-        mistaken = named is None or index > named or (index == named and writer.source == OVERRIDE)
-        if writer.author == "user" and writer.tables["sea"][key] and (mistaken or kind != "still"):
+        # A file may keep the keys of the kind that it had before it was edited, and "still" is how waves are put off.
+        after, overridden = named is None or index > named, writer.source == OVERRIDE
+        if writer.author == "user" and writer.tables["sea"][key] and (after or overridden or kind != "still"):
+            mistaken = after or (index == named and overridden and kind != "still")
             yield key, f'{writer.place}: sea.{key} is not used by sea.kind = "{kind}".', mistaken
 
 

@@ -55,7 +55,7 @@ def test_a_gain_reaches_a_users_law_in_any_order(overrides):
         ("wavestar-linmot-udp", {"drive.force_constant": 30, "drive.kind": "sim"}, "drive.force_constant"),
         ("wavestar-linmot-serial", {"devices.laser.baud": 9600, "devices.laser.kind": "labjack"}, "laser.baud"),
         ("wavestar", {"sea.gamma": 2, "sea.kind": "bretschneider"}, "sea.gamma"),
-        ("wavestar", {"sea.height": 0.1, "sea.kind": "still"}, "sea.height"),
+        ("wavestar", {"sea.height": 0.1, "sea.kind": "record", "sea.file": "waves.csv"}, "sea.height"),
         ("wavestar", {"sea.file": "waves.csv"}, "sea.file"),
     ],
 )
@@ -85,6 +85,10 @@ def test_a_files_sea_key_is_refused_if_it_came_without_its_kind_and_named_if_it_
         load_rig(extending("a.toml", "wavestar", "sea.gamma = 2"))
     assert load_rig("a.toml", {"sea.kind": "jonswap"}).sea.gamma == 2
     assert "sea.gamma is not used" in predict(load_rig("a.toml", {"sea.kind": "bretschneider"}))["warnings"][0]
+
+
+def test_waves_can_be_put_off_whatever_else_is_said_of_them():
+    assert "sea.height is not used" in load_rig("wavestar", {"sea.height": 0.1, "sea.kind": "still"}).notes[0]
 
 
 def test_a_recorded_sea_keeps_its_time_scale_at_full_scale_in_any_order():

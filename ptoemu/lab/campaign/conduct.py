@@ -27,7 +27,8 @@ def waves_wanted(test: Test) -> str:
         if system.direction:
             words += f", towards {system.direction:g} degrees"
         parts.append(words + (f", spreading s = {system.spreading:g}" if system.spreading else ""))
-    name = {"regular": "regular waves", "jonswap": "JONSWAP waves", "bretschneider": "Bretschneider waves"}[sea.kind]
+    names = {"regular": "regular waves", "jonswap": "JONSWAP waves", "bretschneider": "Bretschneider waves"}
+    name = names.get(sea.kind, f"waves, with the spectrum in {sea.file},")
     return f"{name} of {' and '.join(parts)}"
 
 

@@ -22,7 +22,7 @@ from ptoemu.rig import scales, shipped
 from ptoemu.rig.nesting import nested
 from ptoemu.rig.phases import PHASES
 from ptoemu.rig.rig import Rig, read_rig, refuse_idle_keys
-from ptoemu.rig.rig_file import Layer, leaves, merged_tables, with_paths
+from ptoemu.rig.rig_file import OVERRIDE, Layer, leaves, merged_tables, with_paths
 
 REGULAR_WAVES, IRREGULAR_WAVES = 20, 200  # measured by default
 IN_A_TANK = 30.0  # s for building and for settling by default, where the water is real
@@ -96,6 +96,11 @@ class Choices:
     tune: bool = False
     full_scale: bool = False
 
+    def as_flags(self) -> str:
+        """Those that a rehearsal is often cut down with."""
+        flags = [f"{OVERRIDE} {key}={value}" for key, value in self.overrides.items()]
+        return " ".join(flags + ([f"--duration {self.measuring:g}"] if self.measuring else []))
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -104,6 +109,7 @@ class Schedule:
     source: Path
     tests: list[Test]
     warnings: list[str]
+    flags: str
 
 
 def schedule_of(path: Path, choices: Choices) -> Schedule:
@@ -149,7 +155,7 @@ def schedule_of(path: Path, choices: Choices) -> Schedule:
         seen[test.name] += 1
         if seen[test.name] > 1:
             tests[index] = replace(test, name=f"{test.name} ({seen[test.name]})")
-    return Schedule(plan.title or path.stem, plan.score, path, tests, list(dict.fromkeys(warnings)))
+    return Schedule(plan.title or path.stem, plan.score, path, tests, list(dict.fromkeys(warnings)), choices.as_flags())
 
 
 def _shrinking(rig: Rig, written_at: float | None, path: Path, warnings: list[str]) -> Froude:

@@ -75,6 +75,7 @@ class Campaign:
     score: str | None
     all_places: list[Place]
     warnings: list[str]
+    flags: str  # that it was made with, and that its copies of the rig hold
     source: Source | None = None
 
     @classmethod
@@ -91,7 +92,7 @@ class Campaign:
             for name, digest in index.get("made_from", {}).items()
             if digest_of(path / name) not in (digest, None)
         ]
-        found = cls(path.absolute(), index["title"], index["score"], places, warnings)
+        found = cls(path.absolute(), index["title"], index["score"], places, warnings, index.get("flags", ""))
         return found.on(max(found.sources(), default=None))
 
     @classmethod
@@ -115,7 +116,7 @@ class Campaign:
                     f"{out}: {cause}.\nAdd --redo for that test, give it a new name, or --out a new folder."
                 )
         places += [replace(place, dropped=True) for place in before.values() if place.all_tries()]
-        campaign = cls(path, schedule.title, schedule.score, places, schedule.warnings, source)
+        campaign = cls(path, schedule.title, schedule.score, places, schedule.warnings, schedule.flags, source)
         campaign._write(schedule.source)
         return campaign
 
@@ -148,7 +149,7 @@ class Campaign:
             names = [copy.name, *map(str, [plan.absolute()] * (plan.parent != shipped.PLANS) + files)]
             index = {"format": FORMAT, "title": self.title, "score": self.score, "tests": tests}
             index["made_from"] = {name: digest_of(self.path / name) for name in dict.fromkeys(names)}
-            write_whole(self.path / INDEX, to_json(index | {"warnings": self.warnings}, indent=2))
+            write_whole(self.path / INDEX, to_json(index | {"flags": self.flags, "warnings": self.warnings}, indent=2))
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written ({error.strerror}).\nGive another --out.") from None
 

@@ -16,7 +16,7 @@ from ptoemu.lab.campaign.plan import locate_plan
 from ptoemu.lab.campaign.schedule import Choices, Test, schedule_of
 from ptoemu.lab.campaign.store import Campaign, Place, chosen, is_campaign
 from ptoemu.records.folder import RunFolder
-from ptoemu.records.source import BY_NAME
+from ptoemu.records.source import BY_NAME, OWN_PLANT, SIMULATOR
 from ptoemu.reports.formatting import number, span
 from ptoemu.reports.pages.campaign import report_campaign, report_try
 from ptoemu.rig.bundle import class_digests
@@ -96,7 +96,7 @@ def campaign(plan: str, flags: Flags, operator: Operator) -> bool:
         found = Campaign.create(schedule, flags.out, source, redo)
     assert found is not None
     places = found.to_run(redo, only)
-    _announce(found, places, real_waves)
+    _announce(found, places, real_waves, options.arm)
     operator.state.source = source_of(tests[0].rig, options)
     try:
         if wired or options.realtime or wait != "none":
@@ -122,14 +122,18 @@ def _estimate(tests: list[Test], warnings: list[str], as_json: bool) -> None:
     )
 
 
-def _announce(found: Campaign, places: list[Place], real_waves: bool) -> None:
+def _announce(found: Campaign, places: list[Place], real_waves: bool, armed: bool) -> None:
     needed = found.check_room([place.test.timed(real_waves) for place in places])
     time = span(sum(place.test.tank_time for place in places))
     size = f"{needed / 1e9:.1f} GB" if needed > 1e9 else f"{needed / 1e6:.0f} MB"
     print(f"{len(places)} of {len(found.places)} tests to run: {time} in a tank, and {size}.", file=sys.stderr)
-    notes = [
-        f"The runs {each.words} are kept, and do not count." for each in sorted(found.sources()) if each != found.source
-    ]
+    others = sorted(found.sources() - {found.source})
+    notes = [f"The runs {each.words} are kept, and do not count." for each in others]
+    afresh = f"give the plan again, with --out {short(found.path)}"
+    if others and found.flags:
+        notes.append(f"The campaign was made with {found.flags}, which still holds. To be rid of that, {afresh}.")
+    if armed and found.source in (SIMULATOR, OWN_PLANT):
+        notes.append(f"The campaign's rig is simulated, so --arm does nothing. To use another rig, {afresh}.")
     for note in notes + found.warnings * bool(places):  # while there is still time to stop
         print(f"Note: {note}", file=sys.stderr)
     print(f"If it is interrupted, resume with: pto campaign {short(found.path)}", file=sys.stderr, flush=True)
