@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from ptoemu.hydro.sea import SeaSettings
 from ptoemu.plugins import PLUGIN, kind_tag, takes_key
 from ptoemu.rig.rig_file import OVERRIDE, Layer, leaves
 
-_OF_A_FILE = ("file", "column")
+_OF_A_FILE = ("file", "column", "time_scale", "value_scale", "gauge_x")
 IDLE_SEA_KEYS = {  # [sea] has one model for all its kinds, and stored runs hold these keys too
     "still": ("height", "gamma", "spreading", "second", *_OF_A_FILE),
     "regular": ("gamma", "second", *_OF_A_FILE),
@@ -59,7 +60,8 @@ def idle_sea_keys(layers: Sequence[Layer]) -> Iterator[tuple[str, str, bool]]:
         writer = layers[index]
         # A file may keep the keys of the kind that it had before it was edited, and "still" is how waves are put off.
         after, overridden = named is None or index > named, writer.source == OVERRIDE
-        if writer.author == "user" and writer.tables["sea"][key] and (after or overridden or kind != "still"):
+        given = writer.tables["sea"][key] not in (None, 0, SeaSettings.model_fields[key].default)
+        if writer.author == "user" and given and (after or overridden or kind != "still"):
             mistaken = after or (index == named and overridden and kind != "still")
             yield key, f'{writer.place}: sea.{key} is not used by sea.kind = "{kind}".', mistaken
 

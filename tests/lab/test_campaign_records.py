@@ -16,7 +16,8 @@ from ptoemu.lab.campaign.store import Campaign
 from ptoemu.lab.campaign.table import summarise_campaign
 from ptoemu.lab.scoring.score_paths import Extras, score_paths
 from ptoemu.records.source import EMULATOR, HARDWARE, OWN_PLANT, SIMULATOR
-from ptoemu.reports.pages.campaign import report_campaign
+from ptoemu.reports.pages.campaign import _table, report_campaign
+from ptoemu.reports.pages.record import _ALWAYS
 from ptoemu.runtime.offline import record_run
 
 PLAN = """
@@ -63,6 +64,13 @@ def first():
     return simulate(planned())["tests"][0]
 
 
+@pytest.fixture
+def without_plots(monkeypatch):
+    """They are most of a report's time."""
+    monkeypatch.setattr("ptoemu.reports.pages.campaign.report_try", lambda *_, **__: {})
+    monkeypatch.setattr("ptoemu.reports.pages.campaign._plots", lambda *_: {})
+
+
 def assert_named_and_unchanged(summary, first, words):
     (row,) = summary["tests"]
     assert (first["height"], first["changed"], first["verdict"]) == (0.045, "", "pass")
@@ -78,7 +86,16 @@ def test_an_override_on_resuming_does_not_relabel_a_finished_test(first):
     page, table = Path("day/report.html").read_text(), Path("day/results.csv").read_text()
     assert "1 run with other settings" in page
     assert next(csv.DictReader(table.splitlines()))["height [m]"] == "0.045"
-    assert ("Peak-to-average, statistical" in page, "Hm0" in page) == (True, False)
+    assert "Hm0" not in page
+
+
+def test_each_peak_to_average_stands_under_its_own_name(first):
+    row = first | {"peak_to_average": 7.0, "peak_to_average_statistical": 5.0}
+    sheet = _table([row], {}, linked=False)
+    shown = dict(zip(sheet.headings, sheet.rows[0], strict=True))
+    on_its_page = {words: row[key] for key, words in _ALWAYS.items() if "average" in key}
+    assert on_its_page == {"Peak-to-average": 7, "Peak-to-average, statistical": 5}
+    assert on_its_page.items() <= shown.items()
 
 
 @pytest.mark.parametrize(
@@ -106,6 +123,7 @@ def test_a_test_that_the_plan_rewrites_is_refused_unless_it_is_redone(first):
     assert (row["height"], row["changed"], row["tries"]) == (0.02, "", 2)
 
 
+@pytest.mark.usefixtures("without_plots")
 def test_a_rehearsal_costs_the_tank_no_test_and_keeps_its_own_report(first):
     relabel("emulator")
     edit("plan.toml", '{ name = "A" }', '{ name = "A", sea.height = 0.02 }')
@@ -125,6 +143,7 @@ def test_a_test_dropped_after_a_rehearsal_is_kept_and_not_run_in_the_tank(first)
     assert [row["name"] for row in summarise_campaign(Campaign.open(Path("day")))["tests"]] == ["B", "A"]
 
 
+@pytest.mark.usefixtures("without_plots")
 def test_a_later_simulation_does_not_take_the_place_of_the_tanks_results(first):
     relabel("hardware")
     simulate(planned(overrides={"law.damping": 3}))
@@ -137,6 +156,7 @@ def test_a_later_simulation_does_not_take_the_place_of_the_tanks_results(first):
     assert score_paths("wecccomp", [Path("day")], Extras()).figures["source"] == "hardware"
 
 
+@pytest.mark.slow
 def test_a_users_plant_is_a_source_of_its_own_and_an_edit_of_it_is_named(first):
     rig = altered_rig(["pass"])
     found = pto_json("campaign", "plan.toml", "--rig", rig, "--out=day", "--workers=1", "--set=loop.rate_hz=250")
@@ -185,13 +205,18 @@ def test_a_released_campaign_is_unchanged_and_goes_on():
     assert (row["source"], row["changed"]) == ("simulator", "")
     shutil.copy(RELEASED / "rig-1.toml", ".")
     Path("plan.toml").write_text((RELEASED / "plan-1.toml").read_text().replace("[5]", "[5, 6]"))
-    assert [(row["damping"], row["tries"]) for row in simulate(planned())["tests"]] == [(5, 1), (6, 1)]
+    found = [(row["damping"], row["tries"], row["changed"]) for row in simulate(planned())["tests"]]
+    assert found == [(5, 1, ""), (6, 1, "")]
     assert len(planned(EMULATOR).to_run((), ())) == 2
 
 
-def test_tuning_and_theory_say_their_source_and_call_a_regular_wave_by_its_height():
+def test_a_regular_wave_is_called_by_its_height():
     said = " ".join(pto("predict", "sphere", "--set=sea.height=0.2").stdout.split())
     assert ("regular waves, height 0.2 m" in said, "Hm0" in said, "significant" in said) == (True, False, False)
+
+
+@pytest.mark.slow
+def test_a_sweep_says_its_source():
     sweep = pto_json("tune", "wavestar", "--method=sweep", "--set=loop.rate_hz=100", "--duration=45")
     assert {row["source"] for row in csv.DictReader(Path(sweep["table"]).read_text().splitlines())} == {"simulator"}
     assert "from the simulator" in Path(sweep["rig"]).read_text()
