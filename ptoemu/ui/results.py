@@ -128,7 +128,7 @@ def _array(summary: Figures) -> Table:
     """A row for each axis, so that any number of them fits a terminal."""
     headings = (
         "Power (W)",
-        "Peak-to-average",
+        "Peak-to-\naverage",  # which the table would cut short, not wrap
         "Over alone",
         "Realised damping",
         "Force error",

@@ -22,7 +22,7 @@ CONDUCTED_WITHIN = 1.0  # s, for phases that were begun as the waves came
 _OF_THE_PHASES = ("loop.duration", "analysis.phases.", "sea.span", "sea.stop")
 _OF_THE_COMPUTER = ("loop.spin", "loop.keep_awake", "sim.lockstep")
 _OF_THE_COMPUTER += ("loop.stall_tolerance", "safety.longest_gap", "drive.watchdog")  # only when a stall is a fault
-_ADDRESSES = ("host", "port", "host_port", "interface", "channel", "folder")
+_ADDRESSES = ("host", "port", "host_port", "interface", "channel", "folder", "accept_no_watchdog")
 
 
 def keep_classes(digests: Mapping[str, str], folder: RunFolder) -> None:

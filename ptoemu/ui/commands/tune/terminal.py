@@ -207,7 +207,8 @@ def _rows(rig: Rig, summary: dict[str, Any]) -> Iterator[tuple[str, ...]]:
         "Method",
         method + effort + (f", in a run of {summary.get('tank_time_s', 0):.0f} s" if method == "sweep" else ""),
     )
-    yield "Figures", BY_NAME[summary["source"]].words
+    if method != "theory":
+        yield "Figures", BY_NAME[summary["source"]].words
     if "ratio" in summary:
         yield "Scale", f"full, from 1:{summary['ratio']:g}"
     for name, value in (summary["gains"] or {}).items():
