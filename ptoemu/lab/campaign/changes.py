@@ -21,7 +21,7 @@ MOST_NAMED = 6
 CONDUCTED_WITHIN = 1.0  # s, for phases that were begun as the waves came
 _OF_THE_PHASES = ("loop.duration", "analysis.phases.", "sea.span", "sea.stop")
 _OF_THE_COMPUTER = ("loop.spin", "loop.keep_awake", "sim.lockstep")
-_OF_THE_COMPUTER += ("loop.stall_tolerance", "safety.longest_gap", "drive.watchdog")  # only when a stall is a fault
+_OF_STALLS = ("loop.stall_tolerance", "safety.longest_gap", "drive.watchdog")  # they only say when one is a fault
 _ADDRESSES = ("host", "port", "host_port", "interface", "channel", "folder", "accept_no_watchdog")
 
 
@@ -55,7 +55,7 @@ def _settings(bundle: Bundle, source: Source) -> dict[str, Any]:
         own = key.split(".", 2)[2] if key.startswith("axes.") else key
         address = own.startswith(("drive.", "devices.")) and own.rpartition(".")[2] in _ADDRESSES
         unused = source == HARDWARE and own.startswith("sim.")
-        return not (address or unused or own.startswith(_OF_THE_PHASES) or own in _OF_THE_COMPUTER)
+        return not (address or unused or own.startswith(_OF_THE_PHASES) or own in _OF_THE_COMPUTER + _OF_STALLS)
 
     found = leaves(tomllib.loads(bundle.config))
     return {key: found[key] for key in sorted(filter(matters, found), key=lambda k: not ("sea." in k or "law." in k))}
