@@ -30,7 +30,7 @@ def natural_mode(time: Array, force: Array, position: Array, released: float) ->
         model = signal.bilinear(*_compliance(figures), fs=SAMPLES_PER_PERIOD / tau)
         # The stiffness, the sensors' zeros and any motion left from before enter linearly.
         terms = np.column_stack([*signal.lfilter(*model, [force, np.ones(len(force)), *kick]), np.ones(len(force))])
-        return np.asarray(terms @ np.linalg.lstsq(terms, position, rcond=None)[0] - position) / position.std()
+        return np.asarray((terms @ np.linalg.lstsq(terms, position, rcond=None)[0] - position) / position.std())
 
     numerator, denominator = _compliance(optimize.least_squares(misfit, _FIRST_GUESS, bounds=(_LEAST, _MOST)).x)
     ratios = np.geomspace(0.3, 3, 4000)

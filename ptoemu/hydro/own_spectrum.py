@@ -90,6 +90,8 @@ def _headings(table: Table, frequency: str | None, density: str | None) -> tuple
     def only(*choices: list[str]) -> str | None:
         return next((found[0] if len(found) == 1 else None for found in choices if found), None)
 
+    if len(names) <= 3 and all(re.search(r"(^column |:)\d+$", heading) for heading in names):  # a third is the phase
+        names = dict(list(names.items())[:2]) if not (frequency or density) else names
     frequency = frequency or only(
         *([h for h, name in names.items() if name in known] for known in (_IN_HERTZ, _ANGULAR, _PERIODS)),
         [h for h in names if units[h] in ("hz", "rad/s")],

@@ -44,6 +44,7 @@ class LogOptions:
     scale: float | None = None
     thresholds: Mapping[str, Sequence[float]] = field(default_factory=dict)
     rate: float | None = None  # in Hz, of a table with no time
+    gauge_x: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -179,7 +180,7 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
     if options.absorbing and options.absorbing not in SIGNS:
         raise InputError(f'--absorbing "{options.absorbing}" is not a sign.\n{suggest(options.absorbing, SIGNS)}')
     log = read_log(path, options.maps, options.rate)
-    time, columns, warnings = log.time, log.columns, log.notes
+    time, columns, warnings = log.time, log.columns, log.notes + options.sea.spectrum_notes()
     owners = list(dict.fromkeys(each.owner for each in columns if each.channel in _OF_A_PTO))
     by_owner = {owner: {each.channel: each for each in columns if each.owner == owner} for owner in owners}
     ptos = [pto for owner, own in by_owner.items() if (pto := _pto(path, owner, time, own, options))]
@@ -225,6 +226,9 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
     def having(*channels: str) -> list[str]:
         return [name for name, each in names.items() if each.channel in channels]
 
+    if options.gauge_x and len(options.gauge_x) != len(having("elevation")):
+        listed = ", ".join(names[name].heading for name in having("elevation")) or "none"
+        raise InputError(f"--gauge-x does not give one place for each gauge.\nThe gauges are, in order: {listed}.")
     for name in options.thresholds.keys() - names.keys():
         raise InputError(f'--threshold: "{name}" is not mapped.\n{suggest(name, names)}')
     subject = Subject(
@@ -239,6 +243,7 @@ def analyse_log(path: Path, options: LogOptions) -> Log:
             for name, e in names.items()
         ],
         gauges=having("elevation"),
+        places=dict(zip(having("elevation"), options.gauge_x, strict=False)),
         moorings=having("mooring"),
         drifts=having("surge", "sway"),
         sea=options.sea if options.sea.systems() else None,

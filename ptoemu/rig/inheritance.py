@@ -1,20 +1,22 @@
 """What becomes of the keys that a user wrote, where a `kind` has no place for them. None is lost without a word."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.plugins import PLUGIN, kind_tag, takes_key
 from ptoemu.rig.rig_file import OVERRIDE, Layer, leaves
 
-_OF_A_FILE = ("file", "column", "time_scale", "value_scale", "gauge_x")
+_OF_A_RECORD = ("gauge_x", "time_column", "rate_hz")
+_OF_A_FILE = ("file", "column", "frequency_column", "time_scale", "value_scale", *_OF_A_RECORD)
 IDLE_SEA_KEYS = {  # [sea] has one model for all its kinds, and stored runs hold these keys too
     "still": ("height", "gamma", "spreading", "second", *_OF_A_FILE),
     "regular": ("gamma", "second", *_OF_A_FILE),
     "jonswap": _OF_A_FILE,
     "bretschneider": ("gamma", *_OF_A_FILE),
-    "spectrum": ("gamma",),
-    "record": ("height", "gamma", "spreading", "second"),
+    "spectrum": ("gamma", *_OF_A_RECORD),
+    "record": ("height", "gamma", "spreading", "second", "frequency_column"),
 }
 
 
@@ -47,6 +49,22 @@ def outlives_its_kind(
     if value and kind != "sim" and not (for_the_others and writer.source == changer.source and not writer.override):
         notes.append(f'{writer.place}: {key} is left out, since {changer.place} changes the kind to "{kind}".')
     return False
+
+
+def without_anothers_size(layers: Sequence[Layer], notes: list[str]) -> list[Layer]:
+    """A spectrum's table has its own height and period, which those of an earlier file's sea must not rescale."""
+    kinds = [sea.get("kind") if isinstance(sea := layer.tables.get("sea"), dict) else None for layer in layers]
+    others = max((index for index, kind in enumerate(kinds) if kind not in (None, "spectrum")), default=-1)
+    if "spectrum" not in kinds[others + 1 :]:
+        return list(layers)
+    first, kept = kinds.index("spectrum", others + 1), list(layers)
+    for index, layer in enumerate(layers[:first]):
+        if isinstance(sea := layer.tables.get("sea"), dict) and not layer.override:
+            shed = [key for key in ("height", "period") if key in sea]
+            kept[index] = replace(layer, tables=layer.tables | {"sea": {k: v for k, v in sea.items() if k not in shed}})
+            why = f'{layers[first].place} changes the kind to "spectrum"'
+            notes += [f"{layer.place}: sea.{key} is left out, since {why}." for key in shed if layer.author == "user"]
+    return kept
 
 
 def idle_sea_keys(layers: Sequence[Layer]) -> Iterator[tuple[str, str, bool]]:

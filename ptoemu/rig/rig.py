@@ -22,7 +22,7 @@ from ptoemu.hydro.column import ColumnSettings
 from ptoemu.hydro.scaling import Froude, ScaleSettings
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.rig import scales
-from ptoemu.rig.inheritance import hidden_by_axes, idle_sea_keys
+from ptoemu.rig.inheritance import hidden_by_axes, idle_sea_keys, without_anothers_size
 from ptoemu.rig.phases import PhaseTimes
 from ptoemu.rig.rig_file import FORMAT, OVERRIDE, Layer, override_layers, read_layers
 from ptoemu.rig.schema import all_keys, locate_error, validate
@@ -235,7 +235,9 @@ def read_rig(rig: str | os.PathLike[str], *overrides: Mapping[str, Any] | None) 
 
 def _from_layers(source: str, layers: list[Layer]) -> Rig:
     shared_layers, notes = [replace(layer, tables=_part(layer.tables, shared=True)) for layer in layers], list[str]()
-    shared = validate(SharedSettings, shared_layers, source, list(all_keys(AxisSettings)), notes)
+    shared = validate(
+        SharedSettings, without_anothers_size(shared_layers, notes), source, list(all_keys(AxisSettings)), notes
+    )
     others, names = [*all_keys(SharedSettings), "axes", "extends", "format"], _axis_names(layers)
     axes = {name: validate(AxisSettings, axis_layers(layers, name), source, others, notes) for name in names}
     notes += [*(words for _, words, _ in idle_sea_keys(layers)), *hidden_by_axes(layers, names)]

@@ -1,6 +1,7 @@
 """Waves made here as a sum of sines, with a known share that comes back."""
 
 from math import tau
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -98,3 +99,13 @@ def test_a_run_separates_with_the_gauges_up_wave_of_the_model():
     assert reflection["gauges"] == ["a", "b"]
     assert full["reflection_coefficient"] == reflection["reflection_coefficient"] < 0.002
     assert full["incident_height"] == pytest.approx(20 * reflection["incident_height"])
+
+
+def test_a_log_takes_its_places_from_the_command_and_its_capture_width_from_the_incident_wave():
+    data = gauges((0, 0.5), 1, True, seconds=20)[0]
+    rows = np.column_stack([*data.values(), np.full(len(data["time"]), 0.5)])
+    np.savetxt("log.csv", rows, delimiter=",", header="time,WP1,WP2,power", comments="")
+    summary = pto_json("report", "log.csv", "--gauge-x=0,0.5", f"--depth={DEPTH}")
+    assert summary["waves"]["height"] == pytest.approx(0.05, rel=0.005)
+    assert summary["capture_width"] == pytest.approx(0.5 / summary["waves"]["energy_flux"])
+    assert "Reflection coefficient" in Path("log-report.html").read_text()

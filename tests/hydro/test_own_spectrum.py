@@ -11,6 +11,7 @@ from scipy.signal import periodogram
 from ptoemu import InputError
 from ptoemu.hydro.sea import SeaSettings
 from ptoemu.hydro.waves import wave_series
+from ptoemu.lab.campaign.schedule import Choices, schedule_of
 from ptoemu.rig.rig import load_rig
 
 HERTZ = np.arange(0.3, 6, 1 / 140)
@@ -36,6 +37,7 @@ def table(heading="f [Hz],S [m^2/Hz]", *columns):
         ("Period [s],Density [mm2/Hz],Phase", (1 / HERTZ, DENSITY * 1e6, HERTZ), False),
         ("omega,S", (tau * HERTZ, DENSITY / tau), True),
         ("f,S(f)", (HERTZ, DENSITY), True),
+        ("", (HERTZ, DENSITY, HERTZ), True),
     ],
 )
 def test_every_way_to_write_one_spectrum(heading, columns, assumed):
@@ -69,6 +71,7 @@ def test_the_waves_have_both_peaks_however_narrow_or_far_apart():
     assert [power[lines < 1].sum() / 103, power[lines > 1].sum() / 103] == pytest.approx([3e-4, 1e-4], rel=0.02)
 
 
+@pytest.mark.slow
 def test_it_runs_and_predicts_as_the_same_sea_by_name_and_its_run_stands_alone():
     table()
     named = sets({"sea.kind": "bretschneider", "sea.height": 0.06, "sea.period": 1.4})
@@ -97,3 +100,17 @@ def test_one_at_full_scale_is_brought_down():
     table("f [Hz],S [m2/Hz]", HERTZ / 20**0.5, DENSITY * 20**2.5)
     sea = load_rig("sphere", OWN | {"sea.full_scale": True}).sea
     assert [sea.height, sea.period] == pytest.approx([0.06, 1.4], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "plan", ["Hs [m],Tp [s]\n0.03,2\n,", "kind,sea.file,Hs,Tp\nspectrum,own.csv,0.03,2\nspectrum,own.csv,,"]
+)
+def test_a_plan_scales_it_where_it_gives_a_size(plan):
+    table()
+    Path("plan.csv").write_text(
+        "\n".join(f"{line},{end}" for line, end in zip(plan.split("\n"), ("damping", 5, 6), strict=True))
+    )
+    tests = schedule_of(Path("plan.csv"), Choices("wavestar", {} if "file" in plan else OWN)).tests
+    assert [size for test in tests for size in (test.rig.sea.height, test.rig.sea.period)] == pytest.approx(
+        [0.03, 2, 0.06, 1.4], rel=1e-3
+    )

@@ -1,5 +1,6 @@
 """The flags of `pto report`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -31,10 +32,15 @@ def report(
         float | None, typer.Option(metavar="S", help="Of the part to analyse, from the first row.")
     ] = None,
     end: Annotated[float | None, typer.Option(metavar="S", help="The same.")] = None,
-    sea: Annotated[str | None, typer.Option(help="The target's kind: regular, jonswap or bretschneider.")] = None,
+    sea: Annotated[
+        str | None, typer.Option(help="The target: regular, jonswap, bretschneider or a spectrum's file.")
+    ] = None,
     height: Annotated[float | None, typer.Option(help="The target's height, or Hm0.")] = None,
     period: Annotated[float | None, typer.Option(help="The target's period, or Tp.")] = None,
     gamma: Annotated[float | None, typer.Option(help="The target's.")] = None,
+    gauge_x: Annotated[
+        list[str] | None, typer.Option(metavar="M,M", help="Of each gauge, down-wave, to separate reflections.")
+    ] = None,
     depth: Annotated[float | None, typer.Option(help="Of the tank. Default: deep.")] = None,
     density: Annotated[float, typer.Option(help="Of the tank's water.")] = 1000.0,
     stroke: Annotated[float | None, typer.Option(help="The position at which an end stop begins.")] = None,
@@ -57,5 +63,6 @@ def report(
     options = LogOptions(
         tuple(mapping or ()), absorbing, alpha, beta, start, end, stroke, efficiency, target, scale, thresholds, rate
     )
+    options = replace(options, gauge_x=terminal.parse_places(gauge_x or []))
     if not terminal.report(path, options, out, as_json) and strict:
         raise typer.Exit(FAILED)

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,18 @@ def target_sea(keys: dict[str, Any], others: dict[str, float | None]) -> SeaSett
             raise InputError(f"--{name} {value:g} is not possible.\nGive a positive number{', up to 1' * (value > 1)}.")
     if not keys["kind"] and (keys["height"] or keys["period"]):
         raise InputError("The target's kind is missing.\nAdd --sea regular, jonswap or bretschneider.")
+    if keys["kind"] and Path(keys["kind"]).is_file():
+        keys = keys | {"kind": "spectrum", "file": keys["kind"]}
+    elif keys["kind"] == "spectrum":
+        raise InputError("--sea spectrum names no table.\nGive the file itself, as in --sea site.csv.")
     return validate(SeaSettings, [Layer("The target", {k: v for k, v in keys.items() if v is not None})], "The target")
+
+
+def parse_places(texts: Sequence[str]) -> tuple[float, ...]:
+    with suppress(ValueError):
+        if all(map(isfinite, places := tuple(float(part) for text in texts for part in text.split(",")))):
+            return places
+    raise InputError(f"--gauge-x {' '.join(texts)} is not a list of numbers.\nWrite it as in --gauge-x=-2.2,-1.7.")
 
 
 def parse_thresholds(texts: Sequence[str]) -> dict[str, list[float]]:
