@@ -80,7 +80,8 @@ def idle_sea_keys(layers: Sequence[Layer]) -> Iterator[tuple[str, str, bool]]:
         after, overridden = named is None or index > named, writer.source == OVERRIDE
         given = writer.tables["sea"][key] not in (None, 0, SeaSettings.model_fields[key].default)
         if writer.author == "user" and given and (after or overridden or kind != "still"):
-            mistaken = after or (index == named and overridden and kind != "still")
+            # Files that an earlier release ran must still open, so only an override is refused.
+            mistaken = overridden and (after or (index == named and kind != "still" and key in ("height", "file")))
             yield key, f'{writer.place}: sea.{key} is not used by sea.kind = "{kind}".', mistaken
 
 

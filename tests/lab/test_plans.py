@@ -69,7 +69,8 @@ def test_an_override_wins_over_a_plans_axis_and_says_so():
 def test_a_key_of_the_sea_needs_one_test_that_uses_it():
     assert plan('tests = [{}, { sea.kind = "jonswap" }]', **{"sea.gamma": 2}).tests[1].rig.sea.gamma == 2
     with pytest.raises(ptoemu.InputError, match=r"sea\.gamma is not used"):
-        plan("tests = [{ sea.gamma = [1, 3] }]")
+        plan("tests = [{}]", **{"sea.gamma": 2})
+    assert any("sea.gamma is not used" in note for note in plan("tests = [{ sea.gamma = [1, 3] }]").warnings)
 
 
 def test_a_key_that_is_given_twice_is_refused():

@@ -54,7 +54,7 @@ def test_a_gain_reaches_a_users_law_in_any_order(overrides):
         ("wavestar", {"linkage.rod_length": 0.38, "linkage.kind": "linear"}, "linkage.rod_length"),
         ("wavestar-linmot-udp", {"drive.force_constant": 30, "drive.kind": "sim"}, "drive.force_constant"),
         ("wavestar-linmot-serial", {"devices.laser.baud": 9600, "devices.laser.kind": "labjack"}, "laser.baud"),
-        ("wavestar", {"sea.gamma": 2, "sea.kind": "bretschneider"}, "sea.gamma"),
+        ("wavestar", {"sea.gamma": 2, "sea.height": 0.05}, "sea.gamma"),
         ("wavestar", {"sea.height": 0.1, "sea.kind": "record", "sea.file": "waves.csv"}, "sea.height"),
         ("wavestar", {"sea.file": "waves.csv"}, "sea.file"),
     ],
@@ -80,9 +80,8 @@ def test_a_key_of_a_file_that_goes_with_its_kind_is_named(change):
     assert note.startswith("base.toml: law.damping is left out")
 
 
-def test_a_files_sea_key_is_refused_if_it_came_without_its_kind_and_named_if_it_was_left_behind():
-    with pytest.raises(ptoemu.InputError, match=r"a\.toml: sea\.gamma is not used"):
-        load_rig(extending("a.toml", "wavestar", "sea.gamma = 2"))
+def test_a_file_with_a_key_that_its_sea_does_not_use_opens_with_a_note():
+    assert "a.toml: sea.gamma is not used" in load_rig(extending("a.toml", "wavestar", "sea.gamma = 2")).notes[0]
     assert load_rig("a.toml", {"sea.kind": "jonswap"}).sea.gamma == 2
     assert "sea.gamma is not used" in predict(load_rig("a.toml", {"sea.kind": "bretschneider"}))["warnings"][0]
 
