@@ -44,8 +44,12 @@ def read_column(path: Path, modes: Sequence[str]) -> Column:
     if len(rows) < len(omega) or len(rows := rows[omega[rows] > 0]) < FEWEST_FREQUENCIES:
         raise InputError(f"{path}: repeats a frequency, or has too few.\nGive {FEWEST_FREQUENCIES} or more, once each.")
 
+    def plain(name: str) -> Array:
+        table.in_si(name, ("m3/s", "m2"))
+        return table.filled(name, None)
+
     def complex_of(real: str, imaginary: str) -> Array:
-        return np.asarray(table.filled(real, None) + 1j * table.filled(imaginary, None))[rows]
+        return np.asarray(plain(real) + 1j * plain(imaginary))[rows]
 
     coupling, used = np.zeros((len(rows), len(modes)), complex), set()
     for index, mode in enumerate(modes):
@@ -59,7 +63,7 @@ def read_column(path: Path, modes: Sequence[str]) -> Column:
                 f'{path}: "{heading}" is for no mode of the rig, which has {", ".join(modes)}.\n'
                 f"Head it as in {modes[0]}_coupling_real, or add its mode under [bodies]."
             )
-    flow = table.filled("flow_magnitude", None) * np.exp(1j * table.filled("flow_phase", "rad"))
+    flow = plain("flow_magnitude") * np.exp(1j * table.filled("flow_phase", "rad"))
     admittance = complex_of("conductance", "susceptance")
     # A solver's tail may dip a little below zero.
     if admittance.real.min() < -0.05 * admittance.real.max():

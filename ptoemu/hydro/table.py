@@ -11,7 +11,12 @@ from ptoemu.records.tables import Table, read_table
 
 FEWEST_FREQUENCIES = 4
 COLUMNS = ("omega", "added_mass", "radiation_damping", "excitation_magnitude", "excitation_phase")
-_KNOWN_UNITS = {"omega": ("", "rad/s"), "excitation_phase": ("", "rad")}
+_UNITS = {
+    "added_mass": ("kg", "kg m2"),
+    "radiation_damping": ("N s/m", "N m s/rad"),
+    "excitation_magnitude": ("N/m", "N", "N m"),
+}
+_ANGULAR = {"omega": "rad/s", "excitation_phase": "rad"}
 
 
 @dataclass(frozen=True)
@@ -69,18 +74,15 @@ def write_coefficients(table: Coefficients, path: Path) -> None:
 
 
 def _complete(table: Table, name: str) -> NDArray[np.float64]:
-    column = table.column(name)
-    # A prefix that the reader cannot convert, as in kN s/m or t, would otherwise be off by a thousand.
-    prefixed = column.unit.lower().startswith(("kn", "mn", "t"))
-    if prefixed or column.unit not in _KNOWN_UNITS.get(name, (column.unit,)):
-        raise InputError(f'{table.path}: {name} is in "{column.unit}".\nGive it in SI units and radians.')
-    return table.filled(name, None)
+    if name in _UNITS:
+        table.in_si(name, _UNITS[name])
+    return table.filled(name, _ANGULAR.get(name))
 
 
 def _infinite(table: Table) -> float | None:
     if table.find("added_mass_infinite") is None:
         return None
-    values = table.column("added_mass_infinite").values
+    values = table.in_si("added_mass_infinite", _UNITS["added_mass"]).values
     values = values[np.isfinite(values)]
     if len(values) and np.ptp(values) > 1e-3 * abs(values[0]):
         raise InputError(f"{table.path}: added_mass_infinite varies from row to row.\nGive it one value.")

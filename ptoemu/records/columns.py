@@ -16,7 +16,16 @@ from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import NUMERIC, TIMES, decimal_mark, folded, names_the_time, to_number
 from ptoemu.records.headings import EITHER, NUMBERED
 from ptoemu.records.layout import SNIFFED_LINES
-from ptoemu.records.units import NO_UNIT, bare_name, multiples_in, same_unit, split_heading, to_si, unit_in_name
+from ptoemu.records.units import (
+    NO_UNIT,
+    bare_name,
+    is_plain_si,
+    multiples_in,
+    same_unit,
+    split_heading,
+    to_si,
+    unit_in_name,
+)
 
 Array = NDArray[np.float64]
 Origin = Literal["file", "name", "user"]
@@ -173,6 +182,14 @@ class Table:
                 f"{self.path}, line {line}: {name} is not a finite number.\nFill it in, or remove the row."
             )
         return column.values
+
+    def in_si(self, name: str, units: Sequence[str]) -> Column:
+        """A column that is in one of these units, or in a compound of plain SI units that needs no conversion."""
+        column = self.column(name)
+        if column.unit not in units and (column.factor != 1 or not is_plain_si(column.unit)):
+            stated = self._unit(name)[0]
+            raise InputError(f'{self.path}: "{column.heading}" is in {stated}.\nGive it in SI units and radians.')
+        return column
 
     def time_heading(self) -> str | None:
         """None if no column is plainly the time."""

@@ -41,6 +41,8 @@ _MULTIPLES = (
     r"|(?:milli|micro|nano|centi|kilo)[a-z]+"
 )
 _SUFFIX = re.compile(rf".+?(?:[\s_/,:-]+|(?-i:(?<=[a-z]{{3}})(?=[A-Z])))({_MULTIPLES})", re.IGNORECASE)
+_PLAIN = re.compile(r"(?:[kK]g|Pa|N)?m?s?(?:rad)?|per|SI")
+_IMPERIAL = re.compile("slug|pound|ton|gram|kilo|milli", re.IGNORECASE)
 NO_UNIT = ("", "1", "-")
 
 
@@ -52,6 +54,14 @@ def to_si(unit: str) -> tuple[str, float] | None:
             spelling = name.sub(symbol, spelling)
     spelling = re.sub(r"[\s^*·.\[\]()]|-(?!\d)", "", spelling)
     return _BY_SPELLING.get(spelling) or _BY_SPELLING.get(spelling.lower())  # case matters only for milli and mega
+
+
+def is_plain_si(unit: str) -> bool:
+    """Whether a compound such as `N m s/rad` needs no conversion. Nor does a mere word, as in `(heave)`."""
+    if re.search(r"^\s*-\s*$|rho|\u03c1|dim|norm", unit, re.IGNORECASE):
+        return False
+    words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFKC", unit))
+    return all(_PLAIN.fullmatch(word) or not (len(word) < 5 or to_si(word) or _IMPERIAL.match(word)) for word in words)
 
 
 def same_unit(one: str, other: str) -> bool:

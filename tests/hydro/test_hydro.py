@@ -110,3 +110,26 @@ def test_waves_start_from_calm_follow_their_seed_and_never_repeat():
 
 def test_sea_length_keeps_the_waves_when_the_duration_changes():
     assert (elevation(40, length=100.0) == elevation(100)[:800]).all()
+
+
+@pytest.mark.parametrize(
+    ("column", "unit", "factor"),
+    [
+        *(("added_mass", unit, None) for unit in ("lb", "slug ft^2", "g", "-", "A/rho", "t m2")),
+        *(("radiation_damping", unit, None) for unit in ("lbf s/ft", "N s/cm", "kN m s")),
+        *(("excitation_magnitude", unit, None) for unit in ("N/cm", "MNm/m", "N mm/m")),
+        *(("added_mass", unit, 1) for unit in ("kg m^2", "Nms2/rad", "heave")),
+        ("excitation_magnitude", "Nm/m", 1),
+        ("added_mass", "t", 1000),
+        ("added_mass_infinite", "lb", None),
+    ],
+)
+def test_a_coefficients_unit_is_converted_or_refused(column, unit, factor, tmp_path):
+    heading, rows = OWN_TABLE.read_text().split("\n", 1)
+    names = (f"{name} [{unit}]" if name == column else name for name in heading.split(","))
+    (path := tmp_path / "table.csv").write_text(f"{','.join(names)}\n{rows}")
+    if factor is None:
+        with pytest.raises(InputError, match=f"{column}.* is in"):
+            read_coefficients(path)
+    else:
+        assert read_coefficients(path).added_mass == pytest.approx(factor * read_coefficients(OWN_TABLE).added_mass)
