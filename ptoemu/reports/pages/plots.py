@@ -71,7 +71,7 @@ def force_detail(subject: Subject, velocity: str, force: str, target: str, end: 
     return embedded(figure)
 
 
-def waves(seaway: Seaway, subject: Subject, regular: bool) -> str:
+def waves(seaway: Seaway, subject: Subject, regular: bool, name: str) -> str:
     figure, measured = canvas(11, 3.6), seaway.spectrum
     spectrum, heights = figure.subplots(1, 2)
     lines = 1 if regular else max(1, round(0.04 * seaway.duration / seaway.peak_period))
@@ -79,7 +79,7 @@ def waves(seaway: Seaway, subject: Subject, regular: bool) -> str:
         each[: len(each) // lines * lines].reshape(-1, lines).mean(axis=1)
         for each in (measured.omega / tau, measured.variance)
     )
-    spectrum.plot(hertz, variance * seaway.duration, color=BLUE, label="measured")
+    spectrum.plot(hertz, variance * seaway.duration, color=BLUE, label=name)
     if subject.sea and regular:
         spectrum.axvline(1 / (subject.sea.period or 1.0), color=ORANGE, ls="--", label="target")
     elif subject.sea:
@@ -91,13 +91,13 @@ def waves(seaway: Seaway, subject: Subject, regular: bool) -> str:
     label(spectrum, "Spectrum", "frequency (Hz)", "m2/Hz", True)
     count, sizes = len(seaway.heights), np.sort(seaway.heights)
     if regular:
-        heights.plot(np.arange(count) + 1, seaway.heights, ".-", color=BLUE, label="measured")
+        heights.plot(np.arange(count) + 1, seaway.heights, ".-", color=BLUE, label=name)
         if subject.sea:
             heights.axhline(subject.sea.height or 0.0, color=ORANGE, ls="--", label="target")
         heights.set_ylim(0, 1.15 * max(sizes[-1], (subject.sea and subject.sea.height) or 0.0))
         label(heights, "Each wave's height", "wave", "m", True)
     else:
-        heights.semilogy(sizes, 1 - (np.arange(count) + 0.5) / count, ".", color=BLUE, label="measured")
+        heights.semilogy(sizes, 1 - (np.arange(count) + 0.5) / count, ".", color=BLUE, label=name)
         span = np.linspace(0, sizes[-1], 100)
         heights.semilogy(span, np.exp(-(span**2) / np.mean(sizes**2)), "--", color=ORANGE, label="Rayleigh")
         label(heights, "Wave heights", "height (m)", "share that is higher", True)

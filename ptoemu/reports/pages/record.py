@@ -129,8 +129,8 @@ def _wave_plot(subject: Subject, summary: Figures) -> dict[str, str]:
         return {}
     separation = subject.separation(waves["regular"]) if summary.get("reflection") else None
     seaway = separation.incident if separation else subject.seaway(subject.gauges[0])
-    title = f"The {'incident ' * bool(separation)}waves' spectrum and heights"
-    return {title: plots.waves(seaway, subject, waves["regular"])} if seaway else {}
+    name = "incident" if separation else "measured"
+    return {"The waves' spectrum and heights": plots.waves(seaway, subject, waves["regular"], name)} if seaway else {}
 
 
 def _events(events: list[Event]) -> Section:
