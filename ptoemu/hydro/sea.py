@@ -102,7 +102,10 @@ class SeaSettings(WaveSystem):
             raise SettingError("file", "is missing, and a spectrum needs it.\nName a table of frequency and density.")
         if self.quantity != "elevation":
             raise SettingError("quantity", "is for a recorded sea only.\nLeave it out.")
-        self._own = OwnSpectrum.read(Path(self.file), self.frequency_column, self.column)
+        try:
+            self._own = OwnSpectrum.read(Path(self.file), self.frequency_column, self.column)
+        except InputError as error:
+            raise SettingError("file", f"cannot be used. {error}") from None
         for name, value in zip(("height", "period"), self._own_figures(), strict=True):
             if getattr(self, name) is None:
                 self.__dict__[name] = value
