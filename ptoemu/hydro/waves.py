@@ -65,12 +65,12 @@ def _from_record(sea: SeaSettings, probe: Probe) -> tuple[float, Array]:
     return 1 / step, np.pad(values, (1, 3), mode="edge")
 
 
-def _rate(sea: SeaSettings, shortest: float) -> float:
-    return SAMPLES_PER_PERIOD / shortest * (sea.extent()[1] / EXTENT[1])
+def _samples_per_period(sea: SeaSettings) -> float:
+    return SAMPLES_PER_PERIOD * (sea.extent()[1] / EXTENT[1])
 
 
 def _from_stages(sea: SeaSettings, shortest: float, duration: float, probe: Probe) -> tuple[float, Array]:
-    rate = _rate(sea, shortest)
+    rate = _samples_per_period(sea) / shortest
     time = np.arange(-1, int((duration + OVERRUN) * rate) + 3) / rate
     values = np.zeros(len(time))
     for index, (start, stage) in enumerate(sea.stages()):
@@ -88,7 +88,7 @@ def _from_spectrum(sea: SeaSettings, shortest: float, duration: float, probe: Pr
     longest = max(system.period or 0.0 for system in sea.systems())
     start, end = sea.span or (sea.settled, (sea.length or duration) - RAMP_OUT)
     span = max(end - start, 20 * longest)
-    count = 64 * ceil(span * _rate(sea, shortest) / 64)
+    count = 64 * ceil(span / shortest * _samples_per_period(sea) / 64)
     rate = count / span
     time = np.arange(-1, int((duration + OVERRUN) * rate) + 3) / rate
     if sea.kind == "regular":
