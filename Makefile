@@ -21,7 +21,7 @@ fast: $(VENV)/.installed
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not guards and not slow'
-	$(BIN)/pytest -n 2 --dist worksteal -m guards tests/controller --cov --cov-report=term-missing
+	$(BIN)/pytest -n 2 --dist worksteal -m 'guards and not slow' tests/controller --cov --cov-report=term-missing
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m slow

@@ -17,7 +17,7 @@ from ptoemu.ui.cli import main
 TIMEOUT = 120
 _context = multiprocessing.get_context("forkserver")
 _modules = {module.name for module in pkgutil.walk_packages(ptoemu.__path__, "ptoemu.")} - {"ptoemu.__main__"}
-_context.set_forkserver_preload([*sorted(_modules), "matplotlib.backends.backend_agg"])
+_context.set_forkserver_preload([*sorted(_modules), "matplotlib.backends.backend_agg", "scipy.signal", "scipy.io"])
 
 
 def _be_pto(command, folder, environment, outputs):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from helpers import jonswap, reactive, rms, simulate
+from helpers import jonswap, reactive, rms, simulate, slow
 
 from ptoemu.controller.clock import FreeClock
 from ptoemu.controller.safety.states import State
@@ -44,7 +44,9 @@ LASTING = {
 }
 
 
-@pytest.mark.parametrize("sea", [{}, jonswap(0.1042, 1.836) | reactive(10.39, -58.7), {"loop.rate_hz": 200}])
+@pytest.mark.parametrize(
+    "sea", [slow({}), slow(jonswap(0.1042, 1.836) | reactive(10.39, -58.7)), {"loop.rate_hz": 200}]
+)
 @pytest.mark.parametrize("kind", LASTING)
 def test_a_lasting_fault_trips_in_time_and_safely(kind, sea):
     for at in np.random.default_rng(4).uniform(2, 4, 2).round(3).tolist():

@@ -11,7 +11,7 @@ import netCDF4
 import numpy as np
 import openpyxl
 import pytest
-from helpers import PTO, pto, pto_json
+from helpers import PTO, pto, pto_json, slow
 from processes import background, events, until
 
 import ptoemu
@@ -160,7 +160,7 @@ tests = [{ name = "a", sea = { height = 0.03, period = 1.0 } }, { name = "b" }]
 """
 
 
-@pytest.mark.parametrize("wait", ["key", "waves"])
+@pytest.mark.parametrize("wait", [slow("key"), "waves"])
 def test_on_a_rig_it_says_which_waves_to_make_and_waits(wait):
     Path("plan.toml").write_text(TANK)
     flags = ["campaign", "plan.toml", "--emulate", "--set=sim.lockstep=true", f"--wait={wait}", "--out=c", "--json"]

@@ -153,6 +153,7 @@ def test_a_wrong_scale_is_not_hidden_in_the_other_sensors_correction(plant, item
     assert (report["file"], verdicts(report, "items")[item]) == (None, "fail")
 
 
+@pytest.mark.slow
 def test_a_sensor_that_drops_out_in_a_trial_spoils_no_file():
     rig = altered_rig(
         [

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import OWN_TABLE, ROOT, jonswap, pto, pto_json, reactive, shared, simulate
+from helpers import OWN_TABLE, ROOT, jonswap, pto, pto_json, reactive, shared, simulate, slow
 from scipy.optimize import minimize
 
 import ptoemu
@@ -53,6 +53,7 @@ def test_the_best_capture_width_of_a_sphere(dof, pattern):
     )
 
 
+@pytest.mark.slow
 def test_the_shipped_sphere_agrees_with_wamit():
     pto("hydro", shared("data/bem/sphere_wamit_deep/sphere.out"), "--dof=3", "--scale=20", "--out=wamit.csv")
     wamit, own = (read_coefficients(path) for path in (Path("wamit.csv"), shipped.FOLDER / "sphere.csv"))
@@ -175,6 +176,7 @@ def test_diffraction_on_hardware_needs_a_gauge_and_its_place():
     assert "has no wave gauge" in pto("identify", "wavestar-cia402", "--emulate", status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_guide_leads_from_a_solver_file_to_a_run(tmp_path):
     shutil.copy(shared("data/bem/sphere_wamit/sphere.out"), tmp_path)
     guide = re.search(r"```sh\n(.*?)```", (ROOT / "docs" / "own-model.md").read_text(), re.S)[1].splitlines()
@@ -207,8 +209,8 @@ def test_a_record_at_full_scale_is_the_wave_that_it_holds():
     "source",
     [
         ["sphere_nemoh_v3.0.2", "--dof=surge", "--scale=20"],
-        ["sphere_capytaine", "--dof=pitch", "--scale=30", "--density=998"],
-        ["rm3_capytaine", "--dof=9", "--scale=50"],
+        slow(["sphere_capytaine", "--dof=pitch", "--scale=30", "--density=998"]),
+        slow(["rm3_capytaine", "--dof=9", "--scale=50"]),
         ["wavestar_wamit", "--hinge=-0.438,0.302", "--inertia=1.04", "--stiffness=92.33"],
     ],
 )

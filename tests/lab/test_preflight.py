@@ -63,8 +63,9 @@ def test_unarmed_it_measures_the_link_and_notices_waves():
     assert "--arm" in items(result, "skipped")["polarity, force loop, watchdog"]["figure"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("rig", "friction", "mass", "gain"), [(("wavestar",), 5.0, 0.4, 1.15), slow((RIGS[0], *LOCKSTEP), 1.8, 1.2, 0.85)]
+    ("rig", "friction", "mass", "gain"), [(("wavestar",), 5.0, 0.4, 1.15), ((RIGS[0], *LOCKSTEP), 1.8, 1.2, 0.85)]
 )
 def test_calibration_finds_the_motor_from_blank_figures(rig, friction, mass, gain):
     Path("mine.toml").write_text(text := f"""extends = "{rig[0]}"

@@ -126,6 +126,7 @@ def test_simulation_matches_a_dense_grid_in_a_fifth_of_its_runs(settings, limits
     assert (found["binding"], found["runs"] <= len(grid) / 5) == (binding, True)
 
 
+@pytest.mark.slow
 def test_the_rig_file_that_a_simulation_writes_gives_its_figures():
     Path("mine.py").write_text("class Law:\n def __init__(s, c): s.c = c\n def force(s, m): return -s.c * m.velocity")
     settings = sets(QUICK | {"law.kind": "mine:Law", "law.c": 25, "loop.duration": 20})
@@ -175,6 +176,7 @@ def test_without_a_gauge_a_sweep_says_that_it_leans_on_the_model(swept, monkeypa
     assert "no wave gauge" in found["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_gains_from_excel_and_runs_on_an_emulated_drive():
     book = openpyxl.Workbook()
     for row in (["Tuesday"], [], ["Damping [Nms/rad]", "Note"], [2, "=A4"], [4.5], [8], [16, "stiff"]):

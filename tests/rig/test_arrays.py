@@ -47,7 +47,7 @@ def test_capture_peaks_where_the_paper_says_and_is_near_the_reference():
     assert [axis["capture_factor"] for axis in axes] == pytest.approx([0.48, 0.50, 0.42, 0.38, 0.46], rel=0.05)
 
 
-@pytest.mark.parametrize("period", [2, 1.102, 0.761])
+@pytest.mark.parametrize("period", [slow(2), 1.102, slow(0.761)])
 def test_theory_and_a_run_both_give_the_papers_equations(period):
     dampings = [10, 4, 10, 20, 7]
     settings = IDEAL | {"sea.period": period} | {f"axes.float{n}.law.damping": c for n, c in enumerate(dampings, 1)}
@@ -67,6 +67,7 @@ def test_theory_and_a_run_both_give_the_papers_equations(period):
     assert run["interaction_factor"] == pytest.approx(theory["interaction_factor"], rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_irregular_sea_agrees_with_theory_on_the_imperfect_rig():
     settings = jonswap(0.045, 0.9) | {"loop.rate_hz": 400}
     run = ptoemu.run("aalborg-array", overrides=settings, duration=45).summary
@@ -91,6 +92,7 @@ def test_a_coupled_plant_of_one_body_moves_as_the_plain_one_does_into_its_end_st
         assert np.abs(coupled.true_position - plain.true_position).max() < tolerance * np.ptp(plain.true_position)
 
 
+@pytest.mark.slow
 def test_one_float_oscillates_while_the_others_hold_and_identify_finds_the_matrix():
     flags = "--test=radiation", "--test=diffraction", "--axis=float4", "--omega=5.702", "--periods=11"
     found = pto_json("identify", "aalborg-array", *flags, "--set=loop.rate_hz=200")["axes"]
@@ -122,6 +124,7 @@ def test_a_fault_on_one_axis_takes_the_others_unless_they_are_to_go_on(policy, s
     assert result.summary["window"]["start"] + result.summary["window"]["together_s"] == pytest.approx(10, abs=0.02)
 
 
+@pytest.mark.slow
 def test_five_drives_share_a_bus_at_400_hz_and_not_at_1000():
     flags = "aalborg-array-can", "--emulate", "--set=sim.lockstep=true"
     run = pto_json("run", *flags, "--duration=7", "--set=sea.ramp=1")

@@ -47,6 +47,7 @@ def test_nothing_real_may_share_its_loop():
         ptoemu.run(rough_rig(), overrides=laser)
 
 
+@pytest.mark.slow
 def test_a_campaign_gives_it_each_tests_waves():
     Path("plan.toml").write_text(
         f'rig = "{rough_rig(friction=2.4, motor_gain=1.0)}"\n'
@@ -66,6 +67,7 @@ def test_tuning_by_simulation_uses_it_and_not_our_simulator():
     assert found["gains"]["damping"] == pytest.approx(np.hypot(21.8, 6.13 * 1.774 - 92.33 / 6.13), rel=0.15)
 
 
+@pytest.mark.slow
 def test_check_names_a_resonance_and_never_sends_the_user_to_itself():
     done = pto(
         "check", MUJOCO, "--set=force_loop.kp=0.25", "--set=force_loop.ki=167", "--set=loop.rate_hz=500", status=3

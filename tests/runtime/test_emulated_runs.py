@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from emulated import RIGS, fault
-from helpers import ROOT, pto, pto_json, simulate
+from helpers import ROOT, pto, pto_json, simulate, slow
 from processes import background, children, events, reached, summary, until
 
 import ptoemu
@@ -18,7 +18,7 @@ SERIAL, CAN, UDP, CIA402, ANALOG = RIGS
 QUICK = {"sim.lockstep": True, "sea.ramp": 1}
 
 
-@pytest.mark.parametrize("rig", RIGS)
+@pytest.mark.parametrize("rig", [rig if rig in (SERIAL, CIA402) else slow(rig) for rig in RIGS])
 def test_an_emulated_rig_gives_the_figures_of_the_direct_simulation(rig):
     options = ("--set", "sim.lockstep=true", "--set", "sea.ramp=1", "--duration", 6.2, "--out", "run")
     result = pto_json("run", rig, "--emulate", *options)
@@ -91,7 +91,7 @@ def energised():
 
 @pytest.mark.parametrize(
     ("rig", "number"),
-    [(SERIAL, signal.SIGSTOP), (UDP, signal.SIGKILL), (ANALOG, signal.SIGSTOP), (CIA402, signal.SIGKILL)],
+    [(SERIAL, signal.SIGSTOP), slow(UDP, signal.SIGKILL), slow(ANALOG, signal.SIGSTOP), (CIA402, signal.SIGKILL)],
 )
 def test_the_supervisor_switches_the_drive_off_when_the_loop_dies_or_freezes(rig, number):
     options = (

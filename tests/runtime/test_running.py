@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import pto, pto_json
+from helpers import pto, pto_json, slow
 from processes import background, children, events, kill_all, reached, summary, until
 
 import ptoemu
@@ -50,7 +50,7 @@ def test_rows_that_never_reach_the_record_are_lost_and_not_missed(monkeypatch):
     assert any("never reached the record" in warning for warning in found["warnings"])
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow(signal.SIGTERM), slow(signal.SIGHUP)])
 def test_a_signal_ramps_the_force_out_and_writes_the_summary(number):
     with background(*LIVE, "--set", "law.preload=3") as process:
         reached("run", "running")

@@ -81,6 +81,7 @@ def test_zeroing_arming_and_a_change_of_law_go_into_the_record_and_replay():
     assert ptoemu.replay("run", "run").summary["replay"]["max_command_difference"] == 0
 
 
+@pytest.mark.slow
 def test_a_campaign_waits_for_next_test_and_does_not_count_one_that_was_disarmed():
     phases = "phases = { building = 1, measuring = 3.2, settling = 0 }"
     Path("plan.toml").write_text(f'rig = "wavestar"\n{phases}\ntests = [{{ name = "a" }}, {{ name = "b" }}]')
