@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from itertools import chain
 from pathlib import Path
 from typing import Literal, Self
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import NUMERIC, TIMES, decimal_mark, folded, names_the_time, to_number
+from ptoemu.records.clock_times import clock_seconds
 from ptoemu.records.headings import EITHER, NUMBERED
 from ptoemu.records.layout import SNIFFED_LINES
 from ptoemu.records.units import (
@@ -140,6 +140,8 @@ class Table:
     def measured(self, name: str, units: Sequence[str], advice: str) -> Column:
         """A column that is in one of these SI units or a multiple of it, or else has no unit."""
         column = self.column(name)
+        if column.origin == "name" and column.unit == "s" and "s" not in units:  # `WG_US` is upstream
+            column = replace(column, values=self.values(column.index), unit="", factor=1.0)
         if column.unit not in (*NO_UNIT, *units):
             way_out = advice + self.overruling(column, units[0])
             raise InputError(f'{self.path}: "{column.heading}" is in {self._unit(name)[0]}.\n{way_out}')
@@ -167,7 +169,14 @@ class Table:
 
     def with_units_in_names(self) -> Self:
         units = [unit or unit_in_name(heading) for heading, unit in zip(self.headings, self.units, strict=True)]
-        return replace(self, units=units)
+        return replace(self, units=[unit or self._unit_beside(index) for index, unit in enumerate(units)])
+
+    def _unit_beside(self, index: int) -> str:
+        """A meter's log repeats the unit in every row, in the column after the value."""
+        if not re.search(r"(\b|_)units?\W*\d*$", "".join(self.headings[index + 1 : index + 2]), re.IGNORECASE):
+            return ""
+        found = sorted({row[index + 1] for row in self.cells} - {""})
+        return EITHER.join(found) if all(map(to_si, found)) else ""
 
     def named(self, *names: str) -> str:
         """The first of these headings that the table has, or else the first, for the error to name."""
@@ -201,7 +210,10 @@ class Table:
     def seconds(self, name: str) -> Column:
         """From numbers or from clock times. NaN where the cell is empty."""
         index = self.index(name)
-        if ":" in next((cells[index] for cells in self.cells if cells[index]), ""):
+        if (first := next((cells[index] for cells in self.cells if cells[index]), "")).endswith(" sec"):
+            plain = replace(self, cells=[[cell.removesuffix(" sec") for cell in row] for row in self.cells])
+            return Column(self.headings[index], plain.values(index), "s", index=index)  # MATLAB's durations
+        if ":" in first:
             return Column(self.headings[index], self._clock_times(index), "s", index=index)
         return self.measured(name, ["s"], "Give the time in s, ms or min.")
 
@@ -240,18 +252,12 @@ class Table:
         return values
 
     def _clock_times(self, index: int) -> Array:
-        stamps: list[datetime | None] = []
-        for line, cells in zip(self.lines, self.cells, strict=True):
-            cell = cells[index].replace(",", ".")
-            try:
-                # A spreadsheet shows a time with a fraction as minutes and seconds.
-                clock = f"00:{'0' * (cell[1] == ':')}{cell}" if re.fullmatch(r"\d+:\d+\.\d+", cell) else cell
-                text = cell if "-" in cell[:5] else f"2000-01-01 {clock.zfill(8)}"
-                stamps.append(datetime.fromisoformat(text).replace(tzinfo=None) if cell else None)
-            except ValueError:
-                raise InputError(
-                    f'{self.path}, line {line}: "{cells[index]}" is not a time that can be read.\n'
-                    "Use seconds, 14:05:09.250 or 2026-03-01 14:05:09.250."
-                ) from None
-        first = next(stamp for stamp in stamps if stamp)
-        return np.array([(stamp - first).total_seconds() if stamp else np.nan for stamp in stamps])
+        cells, seconds = [row[index] for row in self.cells], list[float]()
+        try:
+            seconds.extend(clock_seconds(cells))
+        except ValueError:
+            raise InputError(
+                f'{self.path}, line {self.lines[len(seconds)]}: "{cells[len(seconds)]}" is not a time that can be '
+                "read.\nUse seconds, 14:05:09.250 or 2026-03-01 14:05:09.250."
+            ) from None
+        return np.array(seconds)

@@ -145,7 +145,7 @@ def are_units(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if filled and _LABEL.fullmatch(filled[0]):
         return not any(map(NUMERIC.fullmatch, filled))
-    known = sum((to_si(c) is not None and c.lower() != "t") or c[0] in "[(" or c in ("-", "%") for c in filled)
+    known = sum((to_si(c) is not None and c.lower() != "t") or c[0] in "[(" or c in ("-", "%", "1/s") for c in filled)
     return 2 * known >= len(filled) > 0
 
 

@@ -26,7 +26,7 @@ class Parts:
     headings: list[str]
     units: list[str]
     rows: list[Row]
-    remarks: Sequence[str] = ()  # the other lines above the numbers
+    remarks: Sequence[str] = ()  # the other lines, above the numbers or below
 
 
 def _lines(text: str) -> list[tuple[int, str]]:
@@ -52,8 +52,9 @@ def numeric_parts(path: Path, text: str, delimiter: str | None) -> Parts:
 
     again = [headings, *(cells for _, cells in rows[:first] if not _is_data(cells))]
     body = [row for row in rows[first:] if not _is_comment(row[1][0]) and row[1] not in again]
+    remarks += [" ".join(cells) for _, cells in rows[first:] if _is_comment(cells[0]) and cells not in again]
     while len(body) > 1 and (not _is_data(body[-1][1]) or body[-1][1][0].isalpha() > body[0][1][0].isalpha()):
-        body.pop()  # a footer: totals, or a logger's closing words
+        remarks.append(" ".join(body.pop()[1]))  # a footer: totals, or a logger's closing words
     if len(body) > 1 and len(body[-1][1]) < min(width, len(body[-2][1])):
         body.pop()  # the logger stopped in mid-line, so the last number may be cut short too
     return Parts(delimiter, headings, units, _squared(path, body, len(headings)), remarks)

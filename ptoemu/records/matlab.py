@@ -17,11 +17,12 @@ from ptoemu.records.files import check_file
 from ptoemu.records.formats.channels import Channel, table_of
 from ptoemu.records.formats.mat_files import Unreadable, load_variables
 from ptoemu.records.formats.rates import stated_rate
-from ptoemu.records.headings import stated_units
+from ptoemu.records.headings import are_units, stated_units
 
 MOST_COLUMNS = 256  # of one matrix
 _VALUES, _UNITS, _LABELS = ("data", "value", "values"), ("unit", "units"), ("label", "name")
-_NAME_LISTS = ("names", "labels", "channels", "channel_names", "columns", "headers", "colheaders")
+_NAME_LISTS = ("names", "labels", "channels", "channel_names", "columns", "header", "headers", "colheaders")
+_ABOUT = re.compile("unit|info|note|comment|readme|descr|remark|title|header", re.IGNORECASE)
 _TO_SAVE = {
     "timeseries": "time = {0}.Time; values = {0}.Data; save('log.mat', 'time', 'values')",
     "table": "s = table2struct({0}, 'ToScalar', true); save('log.mat', '-struct', 's')",
@@ -40,6 +41,7 @@ class _Vector:
     unit: str
     values: NDArray[Any]
     matrix: str = ""  # that it is a column of
+    number: int = 0  # of that column
 
 
 def is_matlab(path: Path) -> bool:
@@ -58,7 +60,7 @@ def matlab_table(path: Path) -> Table:
     left_out = {
         prefix + name: _how_to_save(prefix + name, v.kind) for prefix, name, v in named if type(v) is Unreadable
     }
-    vectors = [each for prefix, scope in scopes.items() for each in _vectors(prefix, scope, left_out)]
+    vectors = [each for prefix in scopes for each in _vectors(prefix, scopes, left_out)]
     if not vectors:
         name, reason = next(iter(left_out.items()), ("", ""))
         usual = "holds no vectors of numbers.\nSave plain arrays, or a struct of them."
@@ -75,20 +77,36 @@ def matlab_table(path: Path) -> Table:
             f"has {len(each.values)} rows, and others {length}.\n{way_out}"
         )
     short = Counter(vectors[n].name for n in kept)
-    channels = [Channel(v.name, v.unit, v.values, alias=v.scope + v.name) for v in (vectors[n] for n in kept)]
-    if max(short.values()) > 1:
-        channels = [replace(each, name=each.alias, alias=each.name) for each in channels]
+    channels = [_channel(vectors[n], max(short.values()) > 1) for n in kept]
     places = {id(vectors[n]): place for place, n in enumerate(kept)}
-    texts = [
-        (name, _texts(value)) for _, name, value in named if re.search("unit|info|note|comment|readme", name, re.I)
-    ]
     return replace(
         table_of(path, channels),
         clocks={place: places[id(clocks[n])] for place, n in enumerate(kept) if clocks[n] not in (None, vectors[n])},
         rate=stated_rate((name, value) for _, name, value in named),
-        remarks=[f"{name}: {', '.join(words)}" for name, words in texts if words and not _is_of_one(name, scopes)],
+        remarks=_remarks(scopes),
         left_out=left_out,
     )
+
+
+def matlab_arrays(path: Path) -> tuple[list[tuple[str, str, NDArray[Any]]], list[str]]:
+    """Each array as it was saved, with its name and its unit; and the file's remarks."""
+    scopes = dict(_scopes(load_variables(path), ""))
+    named = [(prefix, *pair) for prefix, scope in scopes.items() for pair in scope.items() if _is_numbers(pair[1])]
+    return [(name, _units(scopes, prefix, name, 1, False)[0], each) for prefix, name, each in named], _remarks(scopes)
+
+
+def _channel(vector: _Vector, shared: bool) -> Channel:
+    """If any name is `shared` between structs, all go by their whole names."""
+    if shared:
+        short = vector.scope[:-1] if vector.scope and vector.name.lower() in _VALUES else vector.name
+        return Channel(vector.scope + vector.name, vector.unit, vector.values, alias=short)
+    place = f"{vector.matrix}:{vector.number}" if vector.matrix and not vector.scope else vector.scope + vector.name
+    return Channel(vector.name, vector.unit, vector.values, alias=place)
+
+
+def _remarks(scopes: Mapping[str, Scope]) -> list[str]:
+    texts = ((name, _texts(value)) for scope in scopes.values() for name, value in scope.items() if _ABOUT.search(name))
+    return [f"{name}: {', '.join(words)}" for name, words in texts if words and not _is_of_one(name, scopes)]
 
 
 def _how_to_save(name: str, kind: str) -> str:
@@ -112,7 +130,7 @@ def _field(scope: Scope, names: tuple[str, ...]) -> Any:
 def _scopes(scope: Scope, prefix: str) -> Iterator[tuple[str, Scope]]:
     """A struct of one signal, with its values and its unit or label, is put in its parent as a vector and a unit."""
     own, inner = dict[str, Any](), dict[str, Scope]()
-    for name, value in scope.items():
+    for name, value in _with_catmans_names(scope).items():
         several = isinstance(value, list) and len(value) > 0 and all(isinstance(each, Mapping) for each in value)
         for number, each in enumerate(value, 1) if several else [(0, value)]:
             key = f"{name}{number or ''}"
@@ -129,6 +147,18 @@ def _scopes(scope: Scope, prefix: str) -> Iterator[tuple[str, Scope]]:
         yield from _scopes(each, f"{prefix}{name}.")
 
 
+def _with_catmans_names(scope: Scope) -> Scope:
+    """It saves `Channel_1_Data`, with the name and the unit in `Channel_1_Header`."""
+    named = dict(scope)
+    for key, header in scope.items():
+        data = key.removesuffix("_Header") + "_Data"
+        if isinstance(header, Mapping) and data in scope and (names := _texts(header.get("SignalName"))):
+            name = data if names[0] in named else names[0]
+            del named[key]
+            named |= {name: named.pop(data), f"{name}_unit": header.get("Unit")}
+    return named
+
+
 def _is_one_signal(struct: Scope) -> bool:
     vectors = [name for name, value in struct.items() if _is_numbers(value) and name != "dimensions"]
     return len(vectors) == 1 and vectors[0].lower() in _VALUES and stated_rate(struct.items()) is None
@@ -138,7 +168,8 @@ def _is_numbers(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "fiubc" and value.size > 1
 
 
-def _vectors(prefix: str, scope: Scope, left_out: dict[str, str]) -> Iterator[_Vector]:
+def _vectors(prefix: str, scopes: Mapping[str, Scope], left_out: dict[str, str]) -> Iterator[_Vector]:
+    scope = scopes[prefix]
     arrays = {name: value for name, value in scope.items() if _is_numbers(value)}
     for name, value in arrays.items():
         if value.ndim > 2 or (value.ndim == 2 and min(value.shape) > MOST_COLUMNS):
@@ -149,22 +180,27 @@ def _vectors(prefix: str, scope: Scope, left_out: dict[str, str]) -> Iterator[_V
         labels = _texts(_field(scope, _NAME_LISTS)) if value.ndim == 2 else []
         alone = sum(each.shape == value.shape or each.ndim == 2 for each in arrays.values()) == 1
         labels = labels if len(labels) == len(columns) and alone else numbered
-        units = _units(scope, name, len(columns), alone or name.lower() in _VALUES)
-        for label, unit, column in zip(labels, units, columns, strict=True):
+        units = _units(scopes, prefix, name, len(columns), alone or name.lower() in _VALUES)
+        if labels is not numbered and are_units(labels) and not any(units):  # importdata takes the last row of words
+            labels, units = numbered, labels
+        for number, (label, unit, column) in enumerate(zip(labels, units, columns, strict=True), 1):
             unit = stated_units([label], [[unit]])[0]
             if column.dtype.kind == "c":
                 left_out[prefix + label] = f"is complex.\nName {label}_real or {label}_imag."
                 yield _Vector(prefix, f"{label}_real", unit, column.real)
                 yield _Vector(prefix, f"{label}_imag", unit, column.imag)
             else:
-                yield _Vector(prefix, label, unit, column, name if value.ndim == 2 else "")
+                yield _Vector(prefix, label, unit, column, name if value.ndim == 2 else "", number)
 
 
-def _units(scope: Scope, name: str, count: int, alone: bool) -> list[str]:
+def _units(scopes: Mapping[str, Scope], prefix: str, name: str, count: int, alone: bool) -> list[str]:
     """From `x_unit`, from `units.x` as in our own export, or from a `units` that can be of nothing else."""
-    shared = _field(scope, _UNITS)
-    own = _field(scope, tuple(f"{name}{gap}{unit}".lower() for gap in ("_", "") for unit in _UNITS))
+    scope, pairs = scopes[prefix], [(name.lower(), unit)[::way] for unit in _UNITS for way in (1, -1)]
+    shared, own = _field(scope, _UNITS), _field(scope, tuple(gap.join(pair) for gap in ("_", "") for pair in pairs))
     found = _texts(own) or _texts(shared.get(name) if isinstance(shared, Mapping) else shared if alone else None)
+    # The units may be kept apart from the data, in a struct that holds no such vector itself.
+    lists = (_field(each, _UNITS) for each in scopes.values() if not _is_numbers(each.get(name)))
+    found = found or next((_texts(each[name]) for each in lists if isinstance(each, Mapping) and name in each), [])
     return found if len(found) == count else found * count if len(found) == 1 else [""] * count
 
 
@@ -182,5 +218,5 @@ def _clock_of(vector: _Vector, vectors: list[_Vector]) -> _Vector | None:
 
 def _is_of_one(name: str, scopes: Mapping[str, Scope]) -> bool:
     """Whether it is the unit of one variable, and so says nothing of the others."""
-    stem = re.sub("_?units?$", "", name, flags=re.IGNORECASE)
+    stem = re.sub("_?units?$|^units?_?", "", name, flags=re.IGNORECASE)
     return stem != name and any(stem in scope for scope in scopes.values())

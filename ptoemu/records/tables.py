@@ -60,6 +60,7 @@ def _in_blocks(path: Path, text: str) -> Table | None:
         *above, sample, _ = text[:_LONG].split("\n", line)
         commas = parts.delimiter != "," and decimal_mark(chain(*(cells for _, cells in parts.rows))) == ","
         at, blocks, lines = sum(len(each) + 1 for each in above), [], []
+        remarks = dict.fromkeys(parts.remarks)
         while at < len(text):
             end = max(text.find("\n", at + _LONG), 0) or len(text)
             end = len(text) if len(text) - end < _LONG // 2 else end
@@ -74,14 +75,14 @@ def _in_blocks(path: Path, text: str) -> Table | None:
                 if found.headings != parts.headings or (not found.delimiter and not all(r[-1] for r in table.cells)):
                     return None
                 numbers = np.column_stack([table.values(index) for index in range(width)])
-                own = np.array(table.lines, int) - len(above) - 2
+                own, remarks = np.array(table.lines, int) - len(above) - 2, remarks | dict.fromkeys(found.remarks)
             blocks.append(numbers)
             lines.append(line + own)
             at, line = end + 1, line + len(rows)
     except (InputError, ValueError, IndexError):
         return None
     numbers = np.concatenate(blocks)
-    return Table(path, parts.headings, parts.units, np.concatenate(lines), numbers=numbers, remarks=parts.remarks)
+    return Table(path, parts.headings, parts.units, np.concatenate(lines), numbers=numbers, remarks=[*remarks])
 
 
 def _plain_numbers(rows: list[str], delimiter: str | None, width: int) -> Array | None:

@@ -2,17 +2,24 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
 from ptoemu.errors import InputError
-from ptoemu.records.cells import names_the_time
+from ptoemu.records.cells import folded, names_the_time
 from ptoemu.records.columns import Array, Column, Table
+from ptoemu.records.units import bare_name
 
 RATE_TOLERANCE = 0.01
-_RATE = re.compile(r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|^\W*(?:fs|rate))\W+(\d+(?:\.\d+)?)\s*(k?)Hz", re.IGNORECASE)
+FEWEST_SAMPLES = 16
+_RATE = re.compile(
+    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|^\W*(?:fs|rate))\W+(k?Hz\W+)?"
+    r"(\d+(?:\.\d+|,\d\d?(?=\s*k?Hz))?)(?![.,]?\d)\s*(?(1)|(k?)Hz)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,24 @@ def on_one_clock(table: Table, columns: Sequence[Column], timing: Timing) -> Tim
 
 
 def _own_clock(table: Table, column: Column) -> str | None:
-    return table.headings[table.clocks[column.index]] if column.index in table.clocks else table.time_heading()
+    main = table.headings[table.clocks[column.index]] if column.index in table.clocks else table.time_heading()
+    names = [folded(bare_name(heading)) for heading in table.headings]
+    own = re.escape(names[column.index])
+    named = [n for n, name in enumerate(names) if re.fullmatch(f"(time|t){own}|{own}(time|t)", name)]
+    # Logs that were pasted side by side each begin with a time.
+    before = [n for n, name in enumerate(names[: column.index]) if re.fullmatch(r"time\.?\d*", name)]
+    other = named or ([] if column.index in table.clocks else before[1:][-1:])
+    return table.headings[other[0]] if other and _is_a_clock(table, table.headings[other[0]], main) else main
+
+
+def _is_a_clock(table: Table, name: str, main: str | None) -> bool:
+    """Whether it rises, over much the same time as the `main` one. One with another origin or unit cannot be used."""
+    with suppress(InputError):
+        own, usual = (each[np.isfinite(each)] for each in (table.seconds(n).values for n in (name, main or name)))
+        if min(len(own), len(usual)) > 1 and (np.diff(own) > 0).all():
+            shared = min(own[-1], usual[-1]) - max(own[0], usual[0])
+            return bool(shared > 0.1 * max(np.ptp(own), np.ptp(usual)))
+    return False
 
 
 def _clock(table: Table, name: str | None, timing: Timing, notes: list[str]) -> Column:
@@ -123,7 +147,8 @@ def _from_rate(table: Table, stated: float | None, timing: Timing, notes: list[s
 
 
 def _rate_in(remarks: Sequence[str]) -> float | None:
-    found = {float(match[1]) * (1000 if match[2] else 1) for each in remarks if (match := _RATE.search(each))}
+    matches = filter(None, map(_RATE.search, remarks))
+    found = {float(m[2].replace(",", ".")) * (1000 if "k" in (m[1] or m[3]).lower() else 1) for m in matches}
     return found.pop() if len(found) == 1 else None
 
 
@@ -141,6 +166,16 @@ def unrounded(times: Array, step: float) -> Array:
     fitted, own = np.linspace(times[0], times[-1], len(times), retstep=True)
     fits = abs(own / step - 1) < RATE_TOLERANCE and np.ptp(times - fitted) <= 2 * 10.0**-places
     return np.asarray(fitted if fits else times)
+
+
+def filled_between(time: Array, values: Array) -> Array | None:
+    """For a channel that has a value in every second row or fewer, at a steady pace from end to end. Else None."""
+    rows = np.flatnonzero(np.isfinite(values))
+    if len(rows) < FEWEST_SAMPLES or (usual := np.median(np.diff(rows))) < 2:
+        return None
+    if np.diff(rows, prepend=0, append=len(values) - 1).max() > 1.5 * usual:
+        return None
+    return _interpolated(time, time[rows], values[rows])
 
 
 def _interpolated(wanted: Array, time: Array, values: Array) -> Array:

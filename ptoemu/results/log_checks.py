@@ -11,17 +11,20 @@ from ptoemu.errors import InputError
 from ptoemu.results.log_columns import LogColumns, Mapped
 
 LONGEST_WAVE, LONGEST_DRIFT = 30.0, 300.0  # s, at full scale
+SHORTEST_WAVE = 0.002  # s
 POWERS_APART = 0.03
 
 
 def check_time_unit(path: Path, log: LogColumns, step: float, period: float) -> None:
     """Milliseconds taken for seconds make the waves last for minutes, and the power a thousandth."""
-    timed = any(each.channel in ("position", "elevation") for each in log.columns)
-    if log.time_assumed and timed and period > (LONGEST_WAVE if step >= 1 else LONGEST_DRIFT):
-        name = log.time_assumed
+    swinging = [each.channel for each in log.columns if (each.values < 0).any() and (each.values > 0).any()]
+    timed = "velocity" in swinging or any(each.channel in ("position", "elevation") for each in log.columns)
+    too_long = timed and period > (LONGEST_WAVE if step >= 1 else LONGEST_DRIFT)
+    if (name := log.time_assumed) and (too_long or period < SHORTEST_WAVE):
+        figure, unit = (f"{period:.0f}", "ms") if too_long else (f"{period:.1g}", "days")
         raise InputError(
-            f'{path}: "{name}" has no unit, and in seconds the motion would have a period of {period:.0f} s.\n'
-            f'Give its unit, as in --map "time={name} [ms]" or "time={name} [s]", or give --rate.'
+            f'{path}: "{name}" has no unit, and in seconds the motion would have a period of {figure} s.\n'
+            f'Give its unit, as in --map "time={name} [{unit}]" or "time={name} [s]", or give --rate.'
         )
 
 

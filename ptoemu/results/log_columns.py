@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from ptoemu.analysis.series import Array
 from ptoemu.errors import InputError, suggest
 from ptoemu.records.cells import folded
 from ptoemu.records.tables import Column, Table, read_table
-from ptoemu.records.timebase import Timing, on_one_clock
+from ptoemu.records.timebase import Timing, filled_between, on_one_clock
 from ptoemu.records.units import bare_name
 
 UNITS = {
@@ -32,6 +32,7 @@ ALIASES = {"torque": "force", "moment": "force", "speed": "velocity", "angle": "
 _TURNING = {"torque": "N m", "moment": "N m", "angle": "rad"}
 _ONLY_IF_MAPPED = ("mooring", "surge", "sway")
 _GAUGE = re.compile(r"(wp|wg|eta|wave(probe|gauge|gage))\d*")
+_RAW = re.compile(r"[\s_.](kg|volts|counts)$", re.IGNORECASE)  # elsewhere a scale may convert these
 _NAMES = sorted([*UNITS, *ALIASES], key=len, reverse=True)
 
 
@@ -63,6 +64,9 @@ def read_log(path: Path, pairs: Sequence[str], rate: float | None) -> LogColumns
     for name, owner, heading in maps:
         if (column := found.get((name, owner, heading))) is None:
             column = Column(f"{heading} m", np.full(len(timed.time), float(heading)), "m")
+        if not table.tracked and (filled := filled_between(timed.time, column.values)) is not None:
+            timed.notes.append(f'"{column.heading}" was sampled more slowly than the rows, and was interpolated.')
+            column = replace(column, values=filled)
         values, unit = np.where(np.isinf(column.values), np.nan, column.values), column.unit or _TURNING.get(name, "")
         columns.append(Mapped(ALIASES.get(name, name), owner, column.heading, unit, values, not column.unit))
     notes = timed.notes
@@ -117,4 +121,8 @@ def _is_a_fixed_head(table: Table, name: str, heading: str) -> bool:
 def _column(table: Table, name: str, heading: str) -> Column:
     units = UNITS[ALIASES.get(name, name)]
     advice = f"Give {name} a column in {' or '.join(units)}, or in a multiple of that; calibrate raw readings first."
-    return table.measured(heading, units, advice)
+    column = table.measured(heading, units, advice)
+    if not column.unit and (raw := _RAW.search(column.heading)):
+        way_out = f'If it is really in {units[0]}, name it "{column.heading} [{units[0]}]".'
+        raise InputError(f'{table.path}: "{column.heading}" is in {raw[1]}.\n{advice} {way_out}')
+    return column

@@ -15,7 +15,7 @@ from ptoemu.records.formats.rates import stated_rate
 from ptoemu.records.headings import stated_units
 from ptoemu.records.units import to_si
 
-_UNIT_KEYS = ("unitstring", "niunitdescription", "unit", "units")
+_UNIT_KEYS = ("unitstring", "niunitdescription", "unit", "units", "engineeringunits", "engineeringunit", "eu", "yunit")
 _UNTIMED = 1.0  # the step that LabVIEW writes for values that came with no timing
 _STAMPS = "seconds"  # the unit that a channel of dates is given
 
@@ -46,7 +46,7 @@ def read(path: Path) -> Table:
     origin = min(filter(_is_a_date, starts), default=None)
     channels, clocks = list[Channel](), dict[int, int]()
     for name, group in groups.items():
-        own = list(_channels(name, group, origin))
+        own = list(_channels(name, group, origin, data[name].properties))
         timed = [n for n, each in enumerate(own) if names_the_time(each.name) or each.unit == _STAMPS]
         if len(timed) == 1:  # the user's own times, logged as one more channel
             for n in (n for n, each in enumerate(own) if len(each.values) == len(own[timed[0]].values)):
@@ -61,7 +61,15 @@ def read(path: Path) -> Table:
     cut = [
         "The file ends in mid-segment, so its last samples may be missing."
     ] * data.file_status.incomplete_final_segment
-    return replace(table, clocks={**table.clocks, **clocks}, rate=rate, notes=cut)
+    described = [("", each) for each in (data, *data.groups())]
+    described += [(f"{each.name}: ", each) for group in groups.values() for each, _ in group]
+    remarks = [f"{name}{text}" for name, each in described if (text := _text(each.properties, ("description",)))]
+    return replace(table, clocks={**table.clocks, **clocks}, rate=rate, notes=cut, remarks=remarks)
+
+
+def _text(properties: dict[str, Any], keys: tuple[str, ...]) -> str:
+    texts = {folded(key): str(value).strip() for key, value in properties.items()}
+    return next(filter(None, map(texts.get, keys)), "")
 
 
 def _is_a_date(value: Any) -> bool:
@@ -69,14 +77,14 @@ def _is_a_date(value: Any) -> bool:
     return isinstance(value, np.datetime64) and bool(value > np.datetime64("1971"))
 
 
-def _channels(group: str, found: list[tuple[Any, Any]], origin: Any) -> Iterator[Channel]:
+def _channels(group: str, found: list[tuple[Any, Any]], origin: Any, shared: dict[str, Any]) -> Iterator[Channel]:
     for channel, values in found:
         alias, properties = f"{group}/{channel.name}", channel.properties
         if values.dtype.kind == "M":
             yield Channel(channel.name, _STAMPS, (values - values[0]) / np.timedelta64(1, "s"), alias=alias)
         elif values.dtype.kind in "fiub":
-            texts = {folded(key): str(value).strip() for key, value in properties.items()}
-            unit = stated_units([channel.name], [[next(filter(None, map(texts.get, _UNIT_KEYS)), "")]])[0]
+            unit = stated_units([channel.name], [[_text(properties, _UNIT_KEYS)]])[0]
+            unit = unit or ("" if names_the_time(channel.name) else _text(shared, _UNIT_KEYS))
             yield Channel(channel.name, unit, values, _times(properties, len(values), origin), alias)
 
 
