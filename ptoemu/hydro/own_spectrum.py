@@ -19,10 +19,17 @@ Array = NDArray[Any]
 
 FEWEST_ROWS = 3
 _IN_HERTZ, _ANGULAR = ("f", "freq", "frequency", "frequencies", "hz"), ("omega", "w", "\u03c9", "angularfrequency")
-_PERIODS = ("period", "t")
+_PERIODS = ("period", "t", "tp", "waveperiod")
 _DENSITIES = ("s", "sf", "sw", "density", "spectrum", "spectraldensity", "psd", "energydensity", "variancedensity")
 _LENGTHS = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 _DENSITY_UNIT = re.compile(r"(m|cm|mm|ft)2(/hz|hz-1|s/rad|srad-1|/rad/s|s)")
+# The same units outside brackets: in a name such as `S_cm2_Hz`, or in a title.
+_GAP = r"[\s_/*.(\u00b7]*(?:per[\s_]*)?"
+_LOOSE_DENSITY = re.compile(
+    rf"(?<![a-z])(m|cm|mm|ft)\^?2(?:{_GAP}(hz|s(?:ec)?{_GAP}rad|rad{_GAP}s(?:ec)?|s(?:ec)?))?(?![a-z\d])"
+)
+_LOOSE_FREQUENCY = re.compile(rf"(?<![a-z])(?:(hz)|rad{_GAP}s(?:ec)?)(?![a-z])")
+_FIGURE = re.compile(r"(?<![\w^./])\d[\d.,]*(?:e-?\d+)?\s*[a-z]\S*")
 
 
 @dataclass(frozen=True)
@@ -41,16 +48,17 @@ class OwnSpectrum:
         frequency, density = _headings(table, frequency, density)
         (area, per), along = _density_unit(table, density), table.column(frequency)
         name, values = folded(split_heading(along.heading)[0]), table.filled(frequency, None)
-        if along.unit not in ("", "rad/s", "s", "1/s"):
+        if along.unit not in ("", "rad/s", "s", "1/s", "s-1", "s^-1"):
             raise InputError(f'{path}: "{along.heading}" is in {along.unit}.\nGive it in Hz, rad/s or s.')
         # `own` is the rad/s in the unit that the density is taken per, unless that says otherwise.
-        if along.unit == "s" or (not along.unit and name in _PERIODS):
+        if along.unit == "s" or (not along.unit and (name in (*_PERIODS, "ts") or "period" in name)):
             omega, own, known = tau / np.where(values > 0, values, -1.0), tau, True
         elif along.unit == "rad/s":
             omega, own, known = values, along.factor, True
         else:
-            own = 1.0 if name in _ANGULAR else tau if along.unit else per or tau
-            omega, known = values * own, bool(along.unit or per or name in (*_ANGULAR, "hz"))
+            stated = _frequency_unit(table, along.heading, density) or (tau if along.unit else per)
+            own = stated or tau
+            omega, known = values * own, bool(stated)
         densities = table.filled(density, None) * (area or 1.0) / (per or own)
         omega, densities = _sorted(table, omega, densities)
         variance, peak = float(np.diff(omega) @ (densities[1:] + densities[:-1]) / 2), omega[np.argmax(densities)]
@@ -91,7 +99,8 @@ def _headings(table: Table, frequency: str | None, density: str | None) -> tuple
         return next((found[0] if len(found) == 1 else None for found in choices if found), None)
 
     if len(names) <= 3 and all(re.search(r"(^column |:)\d+$", heading) for heading in names):  # a third is the phase
-        names = dict(list(names.items())[:2]) if not (frequency or density) else names
+        first = int(len(names) == 3 and (np.diff(table.values(0)) == 1).all())  # unless the first counts the rows
+        names = dict(list(names.items())[first : first + 2]) if not (frequency or density) else names
     frequency = frequency or only(
         *([h for h, name in names.items() if name in known] for known in (_IN_HERTZ, _ANGULAR, _PERIODS)),
         [h for h in names if units[h] in ("hz", "rad/s")],
@@ -110,20 +119,46 @@ def _headings(table: Table, frequency: str | None, density: str | None) -> tuple
 
 
 def _spelling(unit: str) -> str:
-    return re.sub(r"[\s^*\u00b7.()]", "", unicodedata.normalize("NFKC", unit)).lower().replace("\u2212", "-")
+    return re.sub(r"[\s^*\u00b7.()]", "", _plain(unit).replace("m*m", "m2").replace("sec", "s"))
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-")
+
+
+def _titles(table: Table) -> str:
+    """Less figures such as `a peak at 4 rad/s`, which say nothing of the columns."""
+    return _FIGURE.sub(" ", _plain("\n".join(table.remarks)))
+
+
+def _frequency_unit(table: Table, heading: str, density: str) -> float | None:
+    """The rad/s in one of it, by its name, by the density's `S(w)`, or by a title."""
+    name = folded(split_heading(heading)[0])
+    for text in (_plain(heading), _LOOSE_DENSITY.sub(" ", _titles(table))):
+        if len(found := set(_LOOSE_FREQUENCY.findall(text))) == 1:
+            return tau if found == {"hz"} else 1.0
+        if name in _ANGULAR or re.search("omega|angular|circular", name):
+            return 1.0
+    return 1.0 if _spelling(table.column(density).unit) in _ANGULAR else None
 
 
 def _density_unit(table: Table, heading: str) -> tuple[float | None, float | None]:
     """The square metres in its unit, and the rad/s that it is per. None for what the unit does not say."""
     column = table.column(heading)
-    if _spelling(column.unit) in ("", "f", "w", "omega", "\u03c9"):  # as in S(f)
-        return None, None
-    if not (unit := _DENSITY_UNIT.fullmatch(_spelling(column.unit))):
+    unit, way_out = _DENSITY_UNIT.fullmatch(_spelling(column.unit)), "Give it in m2/Hz or m2 s/rad."
+    if column.origin == "name" and (loose := _LOOSE_DENSITY.search(_plain(column.heading))):
+        unit = loose  # the table took the mm of `S_mm2` for a length
+    elif _spelling(column.unit) in ("", "f", *_ANGULAR):  # as in S(f)
+        if not (unit := _LOOSE_DENSITY.search(_plain(column.heading)) or _LOOSE_DENSITY.search(_titles(table))):
+            if re.match("amp|height", folded(column.heading)):
+                raise InputError(f'{table.path}: "{column.heading}" is not a spectral density.\n{way_out}')
+            return None, None
+    elif not unit:
         raise InputError(
-            f'{table.path}: "{column.heading}" is in {column.unit}, which is not a spectral density.\n'
-            "Give it in m2/Hz or m2 s/rad."
+            f'{table.path}: "{column.heading}" is in {column.unit}, which is not a spectral density.\n{way_out}'
         )
-    return _LENGTHS[unit[1]] ** 2, tau if "hz" in unit[2] else 1.0 if "rad" in unit[2] else None
+    per = unit[2] or ""
+    return _LENGTHS[unit[1]] ** 2 / column.factor, tau if "hz" in per else 1.0 if "rad" in per else None
 
 
 def _sorted(table: Table, omega: Array, densities: Array) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """A site's scatter table: how often each sea occurs, as a list or as a grid of heights and periods."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -9,18 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptoemu.errors import InputError
-from ptoemu.records.cells import decimal_mark, to_number
+from ptoemu.records.cells import decimal_mark, folded, to_number
 from ptoemu.records.layout import Row, grid_rows
 from ptoemu.records.matlab import is_matlab
 from ptoemu.records.occurrence import as_shares
-from ptoemu.records.tables import read_table, table_text
-from ptoemu.records.units import bare_name, to_si
+from ptoemu.records.tables import Table, read_table, table_text
+from ptoemu.records.units import bare_name, split_heading, to_si
 
 HEIGHTS = ("height", "hm0", "hs", "h", "wave height", "significant wave height", "sea.height")
 PEAK_PERIODS = ("period", "tp", "t", "peak period", "wave period", "sea.period")
 OCCURRENCES: tuple[str, ...] = ("occurrence", "probability", "weight", "jpd", "hours")
 OCCURRENCES += ("occurrences", "probabilities", "prob", "weights", "weighting", "share", "frequency of occurrence")
 _TALLIES = {"hours": "h", "hours per year": "h", "count": "counts", "counts": "counts", "percent": "%", "frequency": ""}
+_TALLIES |= {"hours/year": "h", "h/year": "h", "%": "%", "pct": "%"}
+_PERIODS = {name: "tp" if name in ("tp", "peak period") else None for name in PEAK_PERIODS}  # and the kind of each
+_PERIODS |= {"te": "te", "energy period": "te", "tz": "tz", "tm02": "tz", "t02": "tz"}
 OVER_TP = {"tp": 1.0, "te": 0.8572, "tz": 0.7104}  # in a Bretschneider sea
 _KINDS = {"tp": r"\bt_?p\b|peak", "te": r"\bt_?e\b|energy period", "tz": r"\bt_?(z|02|m02)\b|zero|average period"}
 _GRID_UNITS = {
@@ -54,18 +58,57 @@ class Grid:
 
 
 def read_scatter(path: Path) -> Scatter:
-    rows = [] if is_matlab(path) else grid_rows(table_text(path))
-    words = {bare_name(cell).lower().replace("_", " ") for _, cells in rows[:50] for cell in cells}
-    if not rows or (words & {*OCCURRENCES, *_TALLIES} and words & set(HEIGHTS) and words & {*PEAK_PERIODS, "te", "tz"}):
-        table = read_table(path, [*OCCURRENCES, *_TALLIES])
-        period, often = table.named(*PEAK_PERIODS, "te", "tz"), table.column(table.named(*OCCURRENCES, *_TALLIES))
-        unit = often.unit or _TALLIES.get(often.heading.lower().replace("_", " "), "")
-        heights, periods = table.filled(table.named(*HEIGHTS), "m"), table.filled(period, "s")
-        kind = period if period in OVER_TP else "tp" if period == "peak period" else None
-        return Scatter(heights, periods, as_shares(np.nan_to_num(often.values), unit, path), kind)
-    grid = _grid(path, rows)
+    if is_matlab(path):
+        return _from_list(read_table(path))
+    text = table_text(path)
+    if height := _height_of_a_list(text):
+        return _from_list(read_table(path, [split_heading(height)[0]]))
+    grid = _grid(path, grid_rows(text))
     unit = next((unit for unit, pattern in _GRID_UNITS.items() if re.search(pattern, grid.about.lower())), "")
     return Scatter(grid.heights, grid.periods, as_shares(np.nan_to_num(grid.values), unit, path), grid.kind)
+
+
+def _height_of_a_list(text: str) -> str | None:
+    """Its heading. A grid's title or corner may name a height and a period too, but has no name for every column."""
+    lines = text.split("\n", 50)[:50]
+    for index, line in enumerate(lines):
+        separator = next((each for each in ";\t|," if each in line), None)
+        names, *rows = ([c for cell in each.split(separator) if (c := cell.strip(' "#'))] for each in lines[index:])
+        widest = max((sum(bool(_BIN.fullmatch(cell.rstrip("% "))) for cell in row) for row in rows), default=0)
+        fits = (
+            2 <= widest <= len(names) + line.startswith((*";\t,", '""'))
+            and len(names) > 2
+            and not any(map(_BIN.fullmatch, names))
+        )
+        # Any title can be cut at its spaces, so the rows must then have no other separator.
+        full = [len(row) for row in rows if len(row) > 2 and any(map(_BIN.fullmatch, row))]
+        if fits and (separator or (len(set(full)) == 1 and not re.search(r"[;\t]|, ", "".join(lines[index:])))):
+            height = _among(names, HEIGHTS)
+            if height and _among(names, _PERIODS):
+                return height
+    return None
+
+
+def _among(headings: Sequence[str], names: Iterable[str]) -> str | None:
+    """The heading that bears the earliest of these names, with or without a unit as in `Hs_m`."""
+    stems = [
+        (folded(bare), folded(re.sub(r"[\s_/](m|s|pct|percent|%)$", "", bare))) for bare in map(bare_name, headings)
+    ]
+    found = (heading for name in names for heading, own in zip(headings, stems, strict=True) if folded(name) in own)
+    return next(found, None)
+
+
+def _from_list(table: Table) -> Scatter:
+    height, period, often = (
+        _among(table.headings, names) or next(iter(names)) for names in (HEIGHTS, _PERIODS, [*OCCURRENCES, *_TALLIES])
+    )
+    index, heights, periods = table.index(often), table.filled(height, "m"), table.filled(period, "s")
+    unit = next((unit for name, unit in _TALLIES.items() if folded(often).endswith(folded(name))), "")
+    if any(row[index].endswith("%") for row in table.cells):
+        unit, table = "%", replace(table, cells=[[cell.rstrip("% ") for cell in row] for row in table.cells])
+    column = table.column(often)
+    kind = next(kind for name, kind in _PERIODS.items() if _among([period], [name]))
+    return Scatter(heights, periods, as_shares(np.nan_to_num(column.values), column.unit or unit, table.path), kind)
 
 
 def read_grid(path: Path) -> Grid:

@@ -55,9 +55,18 @@ def runs_backwards(solution: Solution) -> bool:
         omega, damping, size = _strong(solution, index, heading)
         if len(omega) >= 4:
             ratio = damping / (omega * size**2)
-            first, second = np.triu_indices(len(omega), 1)
-            falling.append(np.mean(ratio[second] < ratio[first]))
+            falling.append(_falling_share(ratio))
+            # Heave is at its surest where it is strongly excited. Elsewhere a coarse mesh may hide the trend.
+            sure = ratio[size > 0.5 * size.max()]
+            if solution.modes[index].rigid == HEAVE and len(sure) >= 4 and sure[0] > 2 * sure[-1]:
+                falling[-1] = max(falling[-1], _falling_share(sure))
     return bool(falling) and float(np.median(falling)) > 0.85
+
+
+def _falling_share(values: Array) -> float:
+    """Of all pairs."""
+    first, second = np.triu_indices(len(values), 1)
+    return float(np.mean(values[second] < values[first]))
 
 
 def haskind_ratio(solution: Solution) -> float | None:

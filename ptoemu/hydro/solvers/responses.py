@@ -1,18 +1,18 @@
 """A measured impedance and excitation, found by their names in a table or a MATLAB file."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ptoemu.errors import InputError
 from ptoemu.hydro.solvers.conventions import Array
-from ptoemu.records.matlab import is_matlab
+from ptoemu.records.matlab import is_matlab, matlab_arrays
 from ptoemu.records.tables import Table, read_table
-from ptoemu.records.units import split_heading, to_si
+from ptoemu.records.units import multiples_in, split_heading, to_si
 
 _FREQUENCIES = {"f": "Hz", "freq": "", "freqs": "", "frequency": "", "frequencies": ""}  # and what each implies
 _FREQUENCIES |= dict.fromkeys(("omega", "w", "ω", "angularfrequency"), "rad/s")
@@ -38,6 +38,8 @@ _PARTS = {
 }
 _ALONE = {"resistance": "zre", "reactance": "zim"}
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6}
+_UNIT_IN_NAME = re.compile(r"(.+?)[\s_]([kM]?N[ms_]*?)(?:_per_|[_/])(m|cm|mm|rad|deg)")
+_Source = tuple[str, str, Callable[[], Array]]  # a heading, its unit and its reader
 _NAME_THEM = (
     "Give a solver's output, or name the columns f, omega or period, and Z and H: complex, or as Z_re and Z_im, "
     "or as Z_mag and Z_phase."
@@ -63,8 +65,8 @@ class _Series:
 
 def read_responses(path: Path) -> Responses:
     found: dict[tuple[str, str], _Series] = {}
-    headings = []
-    for heading, unit, read in _matlab(path) if is_matlab(path) else _columns(path):
+    headings, (sources, remarks) = [], _matlab(path) if is_matlab(path) else _columns(path)
+    for heading, unit, read in sources:
         headings.append(heading)
         if (meaning := _meaning(heading)) is None:
             continue
@@ -91,16 +93,32 @@ def read_responses(path: Path) -> Responses:
                 f'{path}: "{each.heading}" has the shape {each.values.shape}, and "{frequency.heading}" '
                 f"{frequency.values.shape}.\nSave vectors of one length, for one mode."
             )
+    for quantity in _NAMES:
+        _check_remarks(path, [each for key, each in found.items() if key[0] == quantity and key[1] != "phase"], remarks)
     reader = _Phasors(path, found, notes)
     impedance, excitation = map(reader.read, _NAMES)
     return Responses(frequency.values.real, unit, impedance, excitation, reader.turns, notes)
+
+
+def _check_remarks(path: Path, parts: list[_Series], remarks: Sequence[str]) -> None:
+    """A title such as `All forces in kN` does not say what the force is over."""
+    for remark in remarks if parts and not any(each.unit for each in parts) else ():
+        apart = re.sub(r"(?<=N)(?=s)|/", " ", remark)
+        if any((to_si(unit) or "?")[0] in ("N", "N m") for unit in multiples_in(apart)):
+            raise InputError(
+                f'{path}: "{parts[0].heading}" has no unit, but a line says "{" ".join(remark.split())}".\n'
+                "Give the impedance and the excitation each its own, such as kN s/m and kN/m."
+            )
 
 
 def _meaning(heading: str) -> tuple[str, str, str] | None:
     """The quantity, its part and the unit in the heading. `Re(Z)` has brackets and no unit."""
     name, unit = split_heading(heading)
     sloped = re.fullmatch(r"(.+?)\s+(?:/|in)\s+(.+)", heading)
-    for text, written in ((heading, ""), (name, unit), *([sloped.groups()] if sloped else ())):
+    ways = [(heading, ""), (name, unit), *([(sloped[1], sloped[2])] if sloped else ())]
+    if joined := _UNIT_IN_NAME.fullmatch(heading):
+        ways.append((joined[1], f"{joined[2].replace('_', '')}/{joined[3]}"))
+    for text, written in ways:
         plain = re.sub(r"[\W_]|frf|vec(?:tor)?|meas(?:ured)?", "", re.sub(r"\|(.*)\|", r"abs\1", text).lower())
         plain = _ALONE.get(plain, plain)
         if found := re.fullmatch(rf"({'|'.join(_FREQUENCIES)})(hz|rads|s)?", plain):
@@ -175,8 +193,8 @@ class _Phasors:
         return np.radians(series.values) if degrees else series.values
 
 
-def _columns(path: Path) -> Iterator[tuple[str, str, Any]]:
-    """Each one's heading, unit and reader. Columns that are not needed may hold anything."""
+def _columns(path: Path) -> tuple[list[_Source], Sequence[str]]:
+    """Also the table's remarks. Columns that are not needed may hold anything."""
     tables, errors = [], []
     for headed_by in ((), _FREQUENCIES):  # complex numbers are words, so such a table is found by its heading
         try:
@@ -186,10 +204,12 @@ def _columns(path: Path) -> Iterator[tuple[str, str, Any]]:
     if not tables:
         raise InputError(f"{str(errors[0]).splitlines()[0]}\n{_NAME_THEM}")
     table = max(tables, key=lambda each: sum(_meaning(heading) is not None for heading in each.headings))
+    sources = list[_Source]()
     for heading, unit in zip(table.headings, table.units, strict=True):
         named = re.sub(r"\W", "", unit).lower()
         is_name = any(re.fullmatch(names, named) for names in _NAMES.values()) or named in _FREQUENCIES
-        yield heading, "" if is_name else unit, lambda heading=heading: _values(table, heading)
+        sources.append((heading, "" if is_name else unit, partial(_values, table, heading)))
+    return sources, table.remarks
 
 
 def _values(table: Table, heading: str) -> Array:
@@ -209,28 +229,11 @@ def _values(table: Table, heading: str) -> Array:
     return np.array(values)
 
 
-def _matlab(path: Path) -> Iterator[tuple[str, str, Any]]:
-    from scipy.io import loadmat
-
-    try:
-        variables = loadmat(path, simplify_cells=True)
-    except Exception as error:  # it raises a dozen kinds for a damaged file, and one for version 7.3
-        cause = "has version 7.3" if isinstance(error, NotImplementedError) else f"cannot be read ({error})"
-        raise InputError(f"{path}: {cause}.\nSave it again with save -v7.") from None
-    units = variables["units"] if isinstance(variables.get("units"), Mapping) else {}
-    arrays = list(_arrays(variables))
+def _matlab(path: Path) -> tuple[list[_Source], Sequence[str]]:
+    arrays, remarks = matlab_arrays(path)
     if not arrays:
         raise InputError(
             f"{path}: holds no vectors of numbers.\nSave plain vectors. For an frd object, those are "
             "omega = G.Frequency and Z = squeeze(G.ResponseData)."
         )
-    for name, values in arrays:
-        yield name, unit if isinstance(unit := units.get(name), str) else "", values.copy
-
-
-def _arrays(variables: Mapping[str, Any]) -> Iterator[tuple[str, Array]]:
-    for name, value in variables.items():
-        if isinstance(value, Mapping):
-            yield from _arrays(value)
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiuc" and value.size > 1 and name[:2] != "__":
-            yield name, value.astype(complex if value.dtype.kind == "c" else float)
+    return [(name, unit, (values * 1.0).copy) for name, unit, values in arrays], remarks
