@@ -1,11 +1,13 @@
 """A table's motion as the whole record shows it. The live estimator lags, which would spoil the measured power."""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ptoemu.analysis.series import bridged
-from ptoemu.analysis.smoother import pace_of, smoothed_motion
+from ptoemu.analysis.smoother import LONGEST_GAP, pace_of, smoothed_motion, stretches
 from ptoemu.controller.assembly import NO_LIMITS
 from ptoemu.lab.replay.recording import SENSORS, Array, Recording
 from ptoemu.records.netcdf import Chunk
@@ -14,6 +16,7 @@ from ptoemu.rig.rig import Rig
 
 NOTABLE_ERROR = 0.05  # of the live velocity
 FEWEST_PERIODS = 3
+CLEAR_OF_NOISE = 10.0  # times its density
 _MOTION = ("position", "velocity", "acceleration")
 
 
@@ -36,7 +39,11 @@ def add_smoothed(recording: Recording) -> None:
             travel -= sensors.position.compliance * np.nan_to_num(moved(force, -sensors.position.delay))
     position = np.fromiter(map(linkage.position, travel.tolist()), float, len(time))
     hertz = pace_of(time, position, *([] if force is None else [force]))
-    motion = smoothed_motion(time - sensors.position.delay, position, hertz, time)
+    # The smoother's corner is at eight times the pace. Noise that it let through would make the damping look smaller.
+    pace = min(hertz, _top_of_the_motion(time, position) / 2)
+    motion = smoothed_motion(time - sensors.position.delay, position, pace, time)
+    if pace < hertz:
+        motion[:, _in_gaps(time, position, LONGEST_GAP / (2 * pace))] = np.nan
     if recording.integrated:  # a sum over coarse steps loses some of the swing, and the table has the velocity itself
         motion[1] = recording.extras["reference_velocity"][:, 0]
     for name, values in zip(_MOTION, motion, strict=True):
@@ -49,6 +56,26 @@ def add_smoothed(recording: Recording) -> None:
         recording.meanings["measured_force"] = units.force, "PTO force on the body, with no filter and no lag"
     recording.meanings["power"] = "W", "absorbed power, -force * smoothed_velocity"
     recording.rig = _over_whole_periods(recording.rig, time, 1 / pace_of(time, position))
+
+
+def _top_of_the_motion(time: Array, position: Array) -> float:
+    """The highest frequency, in Hz, at which the position stands clear of its noise. Infinite if none does."""
+    part = max(stretches(time), key=lambda each: each.stop - each.start)
+    known = np.isfinite(position[part])
+    time, position = time[part][known], position[part][known]
+    if len(time) < 64:
+        return inf
+    even, step = np.linspace(time[0], time[-1], len(time), retstep=True)
+    values = np.interp(even, time, position - position.mean())
+    density = np.convolve(np.abs(np.fft.rfft(values * np.hanning(len(values)))) ** 2, np.ones(5), "same")
+    clear = np.flatnonzero(density > CLEAR_OF_NOISE * np.median(density[len(density) // 2 :]))
+    return float(clear[-1] / (len(values) * step)) if len(clear) and clear[-1] > 5 else inf
+
+
+def _in_gaps(time: Array, position: Array, longest: float) -> NDArray[np.bool_]:
+    known = time[np.isfinite(position)]
+    steps = np.diff(known, prepend=known[0], append=known[-1])
+    return np.asarray(np.isnan(position) & (steps[np.searchsorted(known, time)] > max(longest, 3.5 * np.median(steps))))
 
 
 def _over_whole_periods(rig: Rig, time: Array, period: float) -> Rig:
