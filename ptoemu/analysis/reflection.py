@@ -22,6 +22,7 @@ SINGULAR = cos(0.1 * pi)  # Goda's bound: a pair within 0.05 wavelengths of a mu
 MOST_UNSEPARATED, FEW_UNSEPARATED = 0.5, 0.1  # of the energy
 MOST_MISFIT = 0.15  # of the elevation, rms
 TAILS = 0.01  # of the energy at each end of the spectrum, where noise would pass for reflection
+SILENT = 0.01  # of the liveliest gauge, rms. Even the node before a wall shows more
 TAPER = 0.1  # of the record, at each end
 
 
@@ -61,6 +62,10 @@ def separate(
     step: float, elevations: Mapping[str, Array], places: Mapping[str, float], depth: float | None, regular: bool
 ) -> Separation:
     """`places` are distances in the direction in which the waves run."""
+    least = SILENT * max(each.std() for each in elevations.values())
+    elevations = {name: each for name, each in elevations.items() if each.std() >= least}
+    if len(elevations) < 2:
+        return unseparated("only one gauge shows waves", "Check the others, or move one that stands at a node.")
     values, x = np.array(list(elevations.values())), np.array([places[name] for name in elevations])
     values, x = values - values.mean(axis=1, keepdims=True), x - x[0]
     peak = tau * dominant_hertz(step, values[np.argmax(values.std(axis=1))])
