@@ -93,9 +93,8 @@ def labelled_parts(path: Path, text: str, expected: Collection[str]) -> Parts | 
         body.pop()
     if not body:
         raise InputError(f"{path}: has a heading and no rows.\nAdd some.")
-    return Parts(
-        delimiter, headings, stated_units(headings, [rows[1]] if has_units else []), _squared(path, body, len(headings))
-    )
+    units = stated_units(headings, [rows[1]] if has_units else [])
+    return Parts(delimiter, headings, units, _squared(path, body, len(headings)), [line for _, line in lines[:index]])
 
 
 def _is_remark(cells: list[str], headings: list[str]) -> bool:

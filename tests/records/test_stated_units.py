@@ -1,5 +1,7 @@
 """A unit counts wherever a file states it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from logs import HEAVE, LOAD, MAPS, POWER, TIME, report, rows
@@ -7,6 +9,7 @@ from nptdms import ChannelObject, GroupObject, TdmsWriter
 from scipy.io import savemat
 
 from ptoemu.errors import InputError
+from ptoemu.records.tables import read_table
 
 RIGHT = pytest.approx(POWER, rel=0.01)
 BODY = rows(TIME, HEAVE, LOAD)
@@ -129,3 +132,9 @@ def test_a_title_in_capitals_that_states_none():
     assert (
         report("US NAVY CM LOG\nTime\tHeave\tLoad\n" + rows(TIME, HEAVE / 1000, LOAD), *MAPS)["mean_power_w"] == RIGHT
     )
+
+
+def test_in_the_title_of_a_list():
+    Path("list").write_text("All heights in mm\nname,height,period\nA,30,1.2\n")
+    with pytest.raises(InputError, match="All heights in mm"):
+        read_table(Path("list"), ["name"]).filled("height", "m")
